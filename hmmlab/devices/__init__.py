@@ -1,0 +1,72 @@
+"""Device models, one a file, and all that is needed to write another."""
+
+from numpy import cos, exp, log, sin, sqrt, tanh
+
+from hmmlab.devices.base import (
+    Angle,
+    Current,
+    Exciter,
+    Governor,
+    Inverter,
+    Machine,
+    Model,
+    Parameter,
+    Setpoint,
+    Source,
+    Speed,
+    Stabilizer,
+    State,
+)
+from hmmlab.devices.blocks import (
+    clip,
+    integrate,
+    lag,
+    lead_lag,
+    maximum,
+    measured_voltage,
+    minimum,
+    where,
+)
+from hmmlab.devices.grid_following import GridFollowing
+from hmmlab.devices.round_rotor import RoundRotor
+from hmmlab.devices.sexs import Sexs
+from hmmlab.devices.tgov1 import Tgov1
+from hmmlab.devices.unit import Unit, power
+
+INVERTER_CONTROLS: dict[str, type[Inverter]] = {"following": GridFollowing}
+
+__all__ = [
+    "Angle",
+    "Current",
+    "Exciter",
+    "Governor",
+    "GridFollowing",
+    "Inverter",
+    "Machine",
+    "Model",
+    "Parameter",
+    "RoundRotor",
+    "Setpoint",
+    "Sexs",
+    "Source",
+    "Speed",
+    "Stabilizer",
+    "State",
+    "Tgov1",
+    "Unit",
+    "clip",
+    "cos",
+    "exp",
+    "integrate",
+    "lag",
+    "lead_lag",
+    "log",
+    "maximum",
+    "measured_voltage",
+    "minimum",
+    "power",
+    "sin",
+    "sqrt",
+    "tanh",
+    "where",
+]

@@ -1,0 +1,186 @@
+"""What a device model is made of: parameters, set-points, states, a start and equations."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from hmmlab import checks
+from hmmlab.errors import InputError
+
+if TYPE_CHECKING:
+    from hmmlab.devices.unit import Unit
+
+# A float in `start`, a traced signal in `equations`.
+Value = Any
+
+MODELS: dict[str, type[Model]] = {}
+
+
+class _Field:
+    if TYPE_CHECKING:
+
+        def __get__(self, model: object, owner: type | None = None) -> Value: ...
+        def __set__(self, model: object, value: Value) -> None: ...
+
+
+@dataclass(frozen=True)
+class Parameter(_Field):
+    """A constant that the user can set. Time constants may not be negative."""
+
+    default: float
+    units: str
+    meaning: str
+    above: float | None = None
+    at_least: float | None = None
+
+    def checked(self, name: str, value: Any) -> float:
+        at_least = 0.0 if self.units == "s" and self.at_least is None else self.at_least
+        return checks.number(name, value, above=self.above, at_least=at_least)
+
+
+@dataclass(frozen=True)
+class Setpoint(_Field):
+    """A constant that `start` chooses. `SetpointStep` moves v_ref, p_ref and q_ref."""
+
+    units: str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class State(_Field):
+    """A state: `start` gives its value and `equations` its `rate`. An unused one is left out."""
+
+    units: str
+    meaning: str
+
+
+class Angle(State):
+    """The angle of the device's d axis against the synchronous frame, in radians."""
+
+
+class Current(State):
+    """A terminal current, which the paper counts among the fast states."""
+
+
+class Speed(State):
+    """A rotor's speed deviation, which is held to a finer accuracy than other states."""
+
+
+class Model:
+    """A set of parameter values with the equations they belong to. Treat it as immutable."""
+
+    role: ClassVar[str]
+    parameters: ClassVar[dict[str, Parameter]] = {}
+    setpoints: ClassVar[dict[str, Setpoint]] = {}
+    states: ClassVar[dict[str, State]] = {}
+
+    def __init_subclass__(cls) -> None:
+        # By getattr, so that a subclass can drop an inherited field by setting it to None.
+        names = {name: None for base in reversed(cls.__mro__) for name in vars(base)}
+        fields = {name: getattr(cls, name, None) for name in names}
+        cls.parameters = {n: f for n, f in fields.items() if isinstance(f, Parameter)}
+        cls.setpoints = {n: f for n, f in fields.items() if isinstance(f, Setpoint)}
+        cls.states = {n: f for n, f in fields.items() if isinstance(f, State)}
+        MODELS[cls.qualified_name()] = cls
+
+    def __init__(self, **values: float) -> None:
+        kind = type(self).__name__
+        for name in values.keys() - self.parameters.keys():
+            raise checks.unknown(f"{kind} parameter", name, self.parameters)
+        for name, parameter in self.parameters.items():
+            value = values.get(name, parameter.default)
+            setattr(self, name, parameter.checked(f"{kind} parameter {name}", value))
+        self.check()
+
+    @classmethod
+    def qualified_name(cls) -> str:
+        """The name in stored results. A user's model never shadows one of the library."""
+        return cls.__name__ if cls.__module__.startswith("hmmlab.") else f"user.{cls.__name__}"
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in self.parameters}
+
+    def replace(self, **changes: float) -> Self:
+        return type(self)(**{**self.values, **changes})
+
+    def working_copy(self, **values: Value) -> Self:
+        """A copy on which `start` or `equations` may run."""
+        twin = copy.copy(self)
+        vars(twin).update(values)
+        return twin
+
+    def check(self) -> None:
+        """Raise `InputError` if the parameters do not fit together."""
+
+    def require_ascending(self, *names: str, strictly: bool = False) -> None:
+        for low, high in pairwise(names):
+            a, b = getattr(self, low), getattr(self, high)
+            if a > b or (strictly and a == b):
+                relation = "be below" if strictly else "not exceed"
+                raise InputError(
+                    f"{type(self).__name__}: {low} = {a:g} must {relation} {high} = {b:g}"
+                )
+
+    def start(self, unit: Unit) -> None:
+        """Set every state and set-point so that the device is at rest."""
+        raise InputError(f"{type(self).__name__} needs a method start(self, unit)")
+
+    def equations(self, unit: Unit) -> Value:
+        """Set every state's `rate`. A controller returns its output."""
+        raise InputError(f"{type(self).__name__} needs a method equations(self, unit)")
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash((type(self), *self.values.values()))
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self.values.items())
+        return f"{type(self).__name__}({values})"
+
+
+class Source(Model):
+    """A model that connects to a bus: it reads `unit.voltage` and calls `unit.inject`."""
+
+    role = "source"
+
+    @property
+    def reactance(self) -> float:
+        """The reactance that a fast transient sees, in pu of the device's base."""
+        return 0.15
+
+    @property
+    def inertia(self) -> float:
+        """The inertia constant in seconds, which weighs the centre of inertia."""
+        return 0.0
+
+
+class Machine(Source):
+    """A synchronous machine. It reports `speed` and `rotor_angle`, and can take controllers."""
+
+
+class Inverter(Source):
+    """An inverter with all its controls."""
+
+
+class Exciter(Model):
+    """Starts from `unit.efd` and returns the field voltage."""
+
+    role = "exciter"
+
+
+class Governor(Model):
+    """Starts from `unit.pm` and returns the mechanical power."""
+
+    role = "governor"
+
+
+class Stabilizer(Model):
+    """Returns the signal that the exciter reads as `unit.vs`; zero at rest."""
+
+    role = "stabilizer"

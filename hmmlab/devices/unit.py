@@ -1,0 +1,101 @@
+"""What the models of one generator see of the grid and of each other."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Mapping
+
+from hmmlab.devices.base import Model, Value
+
+
+class Unit:
+    """One source with its controllers, in pu of the source's own rating.
+
+    In `start` the attributes are numbers; in `equations` they are traced signals.
+    """
+
+    omega0: Value
+    """Nominal frequency in rad/s."""
+    v_phasor: complex
+    """Terminal voltage of the power flow (in `start` only)."""
+    i_phasor: complex
+    """Current into the grid in the power flow (in `start` only)."""
+    time: Value
+    """Seconds (in `equations` only)."""
+    v_alpha: Value
+    v_beta: Value
+
+    # What a machine offers its controllers.
+    v: Value
+    """Measured terminal voltage."""
+    speed: Value
+    """Speed deviation; 0 at rest."""
+    pe: Value
+    """Electrical power."""
+    ifd: Value
+    """Field current; equal to `efd` at rest."""
+    efd: Value
+    """Field voltage."""
+    pm: Value
+    """Mechanical power."""
+    vs: Value = 0.0
+    """The stabilizer's output."""
+
+    def __init__(self, models: Mapping[str, Model], omega0: Value) -> None:
+        self.models = models
+        self.omega0 = omega0
+        self.current: tuple[Value, Value] | None = None
+        self.reports: dict[str, Value] = {}
+
+    def phasors(self, angle: float) -> tuple[complex, complex]:
+        """vd + j vq and id + j iq of the power flow, for a d axis at `angle`."""
+        turn = cmath.exp(-1j * angle)
+        return self.v_phasor * turn, self.i_phasor * turn
+
+    def voltage(self, angle: Value) -> tuple[Value, Value]:
+        """vd and vq, for a d axis at ω0 t + `angle`."""
+        cos, sin = self._axis(angle)
+        return self.v_alpha * cos + self.v_beta * sin, self.v_beta * cos - self.v_alpha * sin
+
+    def inject(self, i_d: Value, i_q: Value, angle: Value) -> None:
+        """Feed this current into the bus, for a d axis at ω0 t + `angle`."""
+        self.current = self.to_stator(i_d, i_q, angle)
+
+    def to_stator(self, d: Value, q: Value, angle: Value) -> tuple[Value, Value]:
+        """The α and β parts of d + j q, for a d axis at ω0 t + `angle`."""
+        cos, sin = self._axis(angle)
+        return d * cos - q * sin, d * sin + q * cos
+
+    def report(self, **signals: Value) -> None:
+        """Offer signals to `record`, by the names of the result's variables."""
+        self.reports.update(signals)
+
+    def start_controllers(self, *, v: float, pe: float, efd: float, pm: float) -> None:
+        """Bring the controllers to rest at these values."""
+        self.v, self.pe, self.efd, self.ifd, self.pm, self.speed = v, pe, efd, efd, pm, 0.0
+        for role, model in self.models.items():
+            if role != "source":
+                model.start(self)
+
+    def run_controllers(
+        self, *, v: Value, speed: Value, pe: Value, ifd: Value, efd: Value, pm: Value
+    ) -> tuple[Value, Value]:
+        """The field voltage and mechanical power; `efd` and `pm` stand in for a missing one."""
+        self.v, self.speed, self.pe, self.ifd = v, speed, pe, ifd
+        self.pm = self._output("governor", pm)
+        self.vs = self._output("stabilizer", 0.0)
+        self.efd = self._output("exciter", efd)
+        self.report(field_voltage=self.efd, mechanical_power=self.pm)
+        return self.efd, self.pm
+
+    def _output(self, role: str, fallback: Value) -> Value:
+        return self.models[role].equations(self) if role in self.models else fallback
+
+    def _axis(self, angle: Value) -> tuple[Value, Value]:
+        theta = self.omega0 * self.time + angle
+        return theta.cos(), theta.sin()
+
+
+def power(vd: Value, vq: Value, i_d: Value, i_q: Value) -> tuple[Value, Value]:
+    """Active and reactive power, in any pair of orthogonal axes."""
+    return vd * i_d + vq * i_q, vq * i_d - vd * i_q

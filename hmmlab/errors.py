@@ -1,0 +1,25 @@
+"""What hmmlab raises and warns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file, label or parameter that cannot be used. The message names it."""
+
+
+class SimulationError(RuntimeError):
+    """A run that diverged at `time`, first in `state`. `result` holds the run up to then."""
+
+    def __init__(
+        self, message: str, time: float = float("nan"), state: str = "", result: Any = None
+    ) -> None:
+        super().__init__(message)
+        self.time = time
+        self.state = state
+        self.result = result
+
+
+class OscillationWarning(UserWarning):
+    """The grid has a growing oscillation."""

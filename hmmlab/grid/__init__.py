@@ -1,0 +1,1 @@
+"""What a grid is, where one comes from, and its power flow."""

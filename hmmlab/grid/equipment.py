@@ -1,0 +1,92 @@
+"""The equipment of a grid. Electrical values are in pu of the grid's MVA base."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from hmmlab.devices import Exciter, Governor, Model, Source, Stabilizer
+
+ROLES = ("source", "exciter", "governor", "stabilizer")
+
+
+@dataclass(frozen=True)
+class Bus:
+    """A bus. `voltage` and `angle` (degrees) are the stored ones: the power flow starts there."""
+
+    number: int
+    kv: float = 0.0  # 0 where the base voltage is not known
+    name: str = ""
+    voltage: float = 1.0
+    angle: float = 0.0
+    slack: bool = False
+    shunt: complex = 0j  # admittance; a capacitor's imaginary part is positive
+    star: bool = False  # the inner point of a three-winding transformer
+
+
+@dataclass(frozen=True)
+class Load:
+    """What is consumed at voltage V: power + current |V| + admittance |V|², each as P + jQ."""
+
+    bus: int
+    power: complex = 0j
+    current: complex = 0j
+    admittance: complex = 0j
+
+    def demand(self, voltage: float) -> complex:
+        return self.power + (self.current + self.admittance * voltage) * voltage
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A line or transformer: an ideal ratio tap∠shift : 1 on the from side, then r + jx.
+
+    Half of `b` and that end's shunt sit directly at each bus. The to side lags by `shift`.
+    """
+
+    from_bus: int
+    to_bus: int
+    circuit: str
+    r: float
+    x: float
+    b: float = 0.0
+    tap: float = 1.0
+    shift: float = 0.0  # degrees
+    from_shunt: complex = 0j
+    to_shunt: complex = 0j
+    transformer: bool = False
+    z0_z1: float = 1.0  # zero- over positive-sequence series impedance
+    from_winding: str = "grounded-wye"  # or "wye", "delta"
+    to_winding: str = "grounded-wye"
+
+    @property
+    def label(self) -> str:
+        return f"{self.from_bus}-{self.to_bus}:{self.circuit}"
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A machine with its controllers, or an inverter. Its models work in pu of `mva`."""
+
+    bus: int
+    id: str
+    p: float
+    mva: float
+    source: Source
+    exciter: Exciter | None = None
+    governor: Governor | None = None
+    stabilizer: Stabilizer | None = None
+    v: float | None = 1.0  # voltage set-point; None for a fixed output of `q`
+    q: float = 0.0
+    q_min: float = -math.inf
+    q_max: float = math.inf
+    regulated_bus: int | None = None  # None for its own
+    q_share: float = 1.0  # weight among the plants that regulate one bus
+
+    @property
+    def label(self) -> str:
+        return f"{self.bus}:{self.id}"
+
+    @property
+    def models(self) -> dict[str, Model]:
+        return {role: model for role in ROLES if (model := getattr(self, role)) is not None}

@@ -1,0 +1,183 @@
+"""A grid: its equipment in service, its labels, and ways to derive a changed one."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+from hmmlab import checks
+from hmmlab.devices import INVERTER_CONTROLS, Machine, Model
+from hmmlab.errors import InputError
+from hmmlab.grid.equipment import Branch, Bus, Generator, Load
+
+WINDINGS = ("grounded-wye", "wye", "delta")
+
+
+@dataclass(frozen=True, repr=False)
+class Grid:
+    """An immutable grid. The `with_…` methods return a new one."""
+
+    name: str
+    base_mva: float
+    frequency: float
+    buses: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    loads: tuple[Load, ...]
+    generators: tuple[Generator, ...]
+    imported: bool = False  # decides how uncharged buses get their capacitance
+    notes: tuple[str, ...] = ()  # what an import replaced, assumed or left out
+
+    def __repr__(self) -> str:
+        machines = sum(isinstance(g.source, Machine) for g in self.generators)
+        return (
+            f"<Grid {self.name}: {len(self.buses)} buses, {len(self.branches)} branches, "
+            f"{machines} machines, {len(self.generators) - machines} inverters>"
+        )
+
+    @cached_property
+    def bus_positions(self) -> dict[int, int]:
+        """Bus number to position in `buses`."""
+        return {bus.number: position for position, bus in enumerate(self.buses)}
+
+    @cached_property
+    def _generator_positions(self) -> dict[str, int]:
+        return {g.label.upper(): position for position, g in enumerate(self.generators)}
+
+    @cached_property
+    def _branch_positions(self) -> dict[str, int]:
+        return {b.label.upper(): position for position, b in enumerate(self.branches)}
+
+    def bus_index(self, label: Any) -> int:
+        """The position in `buses` of a bus number."""
+        number = int(label) if isinstance(label, str) and label.strip().isdecimal() else label
+        whole = isinstance(number, Integral) and not isinstance(number, bool)
+        if whole and number in self.bus_positions:
+            return self.bus_positions[int(number)]
+        known = list(self.bus_positions)
+        if not whole:
+            raise checks.unknown("bus", label, known)
+        nearest = sorted(sorted(known, key=lambda other: abs(other - int(number)))[:5])
+        raise InputError(f"unknown bus {number}. The nearest are {', '.join(map(str, nearest))}.")
+
+    def generator_index(self, label: Any) -> int:
+        """The position in `generators` of "bus:id", or of a bus with one generator."""
+        text = str(label).strip().upper()
+        if text in self._generator_positions:
+            return self._generator_positions[text]
+        fits = [i for i, generator in enumerate(self.generators) if str(generator.bus) == text]
+        return _only("generator", label, fits, [g.label for g in self.generators])
+
+    def branch_index(self, label: Any) -> int:
+        """The position in `branches` of "from-to:circuit", in either direction, or less of it."""
+        text = str(label).strip().upper()
+        if text in self._branch_positions:
+            return self._branch_positions[text]
+        fits = []
+        if parts := re.fullmatch(r"(\d+)(?:\s*-\s*(\d+)(?:\s*:\s*(.+))?)?", text):
+            ends = {int(end) for end in parts.groups()[:2] if end}
+            fits = [
+                i
+                for i, branch in enumerate(self.branches)
+                if ends <= {branch.from_bus, branch.to_bus}
+                and parts[3] in (None, branch.circuit.upper())
+            ]
+        return _only("branch", label, fits, [b.label for b in self.branches])
+
+    def with_parameters(self, generator: str | int, **changes: float) -> Grid:
+        """Change a generator's `mw`, `v` or `mva`, or parameters of its models.
+
+        Where two of its models share a name, say which: `**{"governor.t1": 0.3}`.
+        """
+        position = self.generator_index(generator)
+        old = self.generators[position]
+        models = old.models
+        fields: dict[str, Any] = {}
+        by_role: dict[str, dict[str, float]] = {}
+        for name, value in changes.items():
+            if name == "mw":
+                fields["p"] = checks.number(name, value) / self.base_mva
+            elif name in ("v", "mva"):
+                fields[name] = checks.number(name, value, above=0)
+            else:
+                role, parameter = _owner(old, name)
+                by_role.setdefault(role, {})[parameter] = value
+        fields |= {role: models[role].replace(**values) for role, values in by_role.items()}
+        return self._with_generator(position, **fields)
+
+    def with_inverter(
+        self, generator: str | int, control: str = "following", **parameters: float
+    ) -> Grid:
+        """Replace a generator by a grid-"following" or grid-"forming" inverter of its rating."""
+        kind = INVERTER_CONTROLS[checks.choice("inverter control", control, INVERTER_CONTROLS)]
+        return self.with_device(generator, kind(**parameters))
+
+    def with_device(self, generator: str | int, device: Model) -> Grid:
+        """Give a generator this machine, inverter, exciter, governor or stabilizer."""
+        position = self.generator_index(generator)
+        if not isinstance(device, Model):
+            raise InputError(
+                f"device must be a model with its values, such as Sexs(k=50): {device!r}"
+            )
+        fields: dict[str, Any] = {device.role: device}
+        if device.role == "source" and not isinstance(device, Machine):
+            fields |= {"exciter": None, "governor": None, "stabilizer": None}
+        if device.role != "source" and not isinstance(self.generators[position].source, Machine):
+            raise InputError(f"generator {generator} is an inverter and takes no {device.role}")
+        return self._with_generator(position, **fields)
+
+    def with_zero_sequence(
+        self,
+        branch: str,
+        *,
+        z0_z1: float | None = None,
+        windings: tuple[str, str] | None = None,
+    ) -> Grid:
+        """Set a branch's Z0/Z1, or its windings in the order in which `branch` names the buses.
+
+        A winding is "grounded-wye", "wye" or "delta".
+        """
+        position = self.branch_index(branch)
+        new = self.branches[position]
+        if z0_z1 is not None:
+            new = replace(new, z0_z1=checks.number("z0_z1", z0_z1, above=0))
+        if windings is not None:
+            if not isinstance(windings, tuple | list) or len(windings) != 2:
+                raise InputError(f"windings must be a pair, not {windings!r}")
+            ends = [checks.choice("winding", winding, WINDINGS) for winding in windings]
+            if int(str(branch).split("-")[0]) != new.from_bus:
+                ends.reverse()
+            new = replace(new, from_winding=ends[0], to_winding=ends[1])
+        return replace(self, branches=_with_item(self.branches, position, new))
+
+    def _with_generator(self, position: int, **fields: Any) -> Grid:
+        new = replace(self.generators[position], **fields)
+        return replace(self, generators=_with_item(self.generators, position, new))
+
+
+def _with_item(items: tuple[Any, ...], position: int, item: Any) -> tuple[Any, ...]:
+    return (*items[:position], item, *items[position + 1 :])
+
+
+def _only(kind: str, label: Any, fits: list[int], labels: list[str]) -> int:
+    if not fits:
+        raise checks.unknown(kind, label, labels)
+    if len(fits) > 1:
+        raise InputError(f"{kind} {label!r} could be {' or '.join(labels[i] for i in fits)}")
+    return fits[0]
+
+
+def _owner(generator: Generator, name: str) -> tuple[str, str]:
+    """The role of the model that has the parameter `name`, and its bare name."""
+    role, _, parameter = name.rpartition(".")
+    models = generator.models
+    owners = [r for r, model in models.items() if parameter in model.parameters and role in ("", r)]
+    if not owners:
+        known = ["mw", "v", "mva", *(p for model in models.values() for p in model.parameters)]
+        raise checks.unknown(f"parameter of generator {generator.label}:", name, known)
+    if len(owners) > 1:
+        options = " or ".join(f'"{owner}.{name}"' for owner in owners)
+        raise InputError(f"parameter {name!r} of generator {generator.label} could be {options}")
+    return owners[0], parameter

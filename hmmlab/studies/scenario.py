@@ -1,0 +1,68 @@
+"""A study, and the paper's cases."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from hmmlab import checks
+from hmmlab.errors import InputError
+from hmmlab.files import bundled
+from hmmlab.grid.builtin import builtin
+from hmmlab.grid.events import EVENTS, Event
+from hmmlab.grid.model import Grid
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A grid that starts at rest, what happens to it, and for how many seconds to follow it."""
+
+    grid: Grid
+    events: Sequence[Event]
+    duration: float
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid, Grid):
+            raise InputError(f"grid must be a Grid, as hl.load returns it, not {self.grid!r}")
+        duration = checks.number("duration", self.duration, above=0)
+        events = as_events(self.events)
+        for event in events:
+            if event.at > duration:
+                raise InputError(f"{event} comes after the end of the run at {duration:g} s")
+        object.__setattr__(self, "duration", duration)
+        object.__setattr__(self, "events", tuple(event.on(self.grid) for event in events))
+
+
+def as_events(events: Any) -> list[Event]:
+    """A list of events, from one or from any iterable of them."""
+    try:
+        listed = [events] if isinstance(events, Event) else list(events)
+    except TypeError:
+        listed = [events]
+    for event in listed:
+        if not isinstance(event, Event):
+            raise InputError(f"events must be a list of {', '.join(EVENTS)}; found {event!r}")
+    return listed
+
+
+@cache
+def paper_cases() -> dict[str, dict[str, Any]]:
+    """Each case's grid, events, duration, plotted branch and `hmm` settings."""
+    return tomllib.loads((bundled("data") / "cases.toml").read_text(encoding="utf-8"))
+
+
+def scenario(name: str) -> Scenario:
+    """One of the paper's cases: "S1" to "S6", or "S6-modulated"."""
+    case = paper_cases()[checks.choice("case", name, paper_cases())]
+    events = [event_from(fields) for fields in case["events"]]
+    return Scenario(builtin(case["grid"]), events, case["duration"], name)
+
+
+def event_from(fields: dict[str, Any]) -> Event:
+    """An event from its `kind` and its arguments."""
+    arguments = dict(fields)
+    return EVENTS[checks.choice("event kind", arguments.pop("kind", None), EVENTS)](**arguments)
