@@ -1,0 +1,1 @@
+"""Turns traced equations and solver loops into cached machine code."""

@@ -1,0 +1,115 @@
+"""What numba lacks: a call through a kernel's address, and explicit vector arithmetic."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from hmmlab.compile.lanes import DOUBLE, KERNEL
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+@intrinsic
+def call_kernel(
+    typer: Any,
+    address: Any,
+    group: Any,
+    buses: Any,
+    constants: Any,
+    history: Any,
+    row: Any,
+    out: Any,
+    depth: Any,
+    k: Any,
+    t: Any,
+    scale: Any,
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        arguments = [
+            builder.bitcast(_data(context, builder, kind, value), wanted)
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value, wanted in zip(signature.args[1:], values[1:], KERNEL.args, strict=True)
+        ]
+        builder.call(builder.inttoptr(values[0], KERNEL.as_pointer()), arguments)
+
+    arrays = group, buses, constants, history, row, out
+    scalars = types.int64, types.int64, types.float64, types.float64
+    return types.void(types.int64, *arrays, *scalars), generate
+
+
+class _Vector(types.Type):
+    def __init__(self, size: int) -> None:
+        self.size = size
+        super().__init__(f"Vector{size}")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(DOUBLE, kind.size))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, size: int) -> Any:
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    first = cgutils.gep(builder, _data(context, builder, signature.args[0], values[0]), index)
+    return builder.bitcast(first, ir.VectorType(DOUBLE, size).as_pointer())
+
+
+def _loader(size: int) -> Any:
+    @intrinsic
+    def load(typer: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, signature, values, size), align=8)
+
+        return _Vector(size)(array, index), generate
+
+    return load
+
+
+# load(array, i): that many doubles from flat index i on.
+load1, load2, load16 = _loader(1), _loader(2), _loader(16)
+
+
+@intrinsic
+def store(typer: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values, vector.size), align=8)
+
+    return types.void(array, index, vector), generate
+
+
+def _spread(builder: Any, value: Any, size: int) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    lane = ir.IntType(32)
+    first = builder.insert_element(ir.VectorType(DOUBLE, size)(ir.Undefined), value, lane(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(lane, size)([0] * size))
+
+
+@intrinsic
+def times(typer: Any, vector: Any, factor: Any) -> Any:
+    """vector × factor, where the factor is a vector or a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fmul(values[0], _spread(builder, values[1], vector.size))
+
+    return vector(vector, factor), generate
+
+
+@intrinsic
+def times_plus(typer: Any, vector: Any, factor: Any, addend: Any) -> Any:
+    """vector × factor + addend, fused where the processor can."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        factors = values[0], _spread(builder, values[1], vector.size)
+        return builder.fadd(builder.fmul(*factors, flags=("contract",)), values[2], flags=("contract",))
+
+    return vector(vector, factor, addend), generate

@@ -1,0 +1,78 @@
+"""numba, with our flags and our cache."""
+
+from __future__ import annotations
+
+import pickle
+import re
+import sys
+from collections.abc import Callable
+from functools import cache as once
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
+from numba.core.registry import CPUDispatcher
+
+from hmmlab.compile import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+_COMPILED_IMPORT = re.compile(r"^from hmmlab\.((?:compile|system|solvers)\.\w+) import", re.M)
+
+
+@once
+def _sources(file: Path) -> tuple[Path, ...]:
+    """The file and those whose functions or constants can be compiled into it."""
+    found = {file}
+    for name in _COMPILED_IMPORT.findall(file.read_text(encoding="utf-8")):
+        found.update(_sources(_PACKAGE.joinpath(*name.split(".")).with_suffix(".py")))
+    return tuple(sorted(found, key=lambda path: path.parts[-2:]))
+
+
+class _SealedCache(caching.NullCache):
+    """numba's own cache misses changes in other files, and fails on a damaged entry."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    def _key(self, signature: Any, codegen: Any) -> str:
+        digest = cache.source_digest(*_sources(Path(self._function.__code__.co_filename).resolve()))
+        arguments = getattr(signature, "args", signature)
+        versions = sys.version, numba.__version__, np.__version__, codegen.magic_tuple()
+        return repr((self._function.__qualname__, digest, tuple(map(str, arguments)), versions))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        stored = cache.fetch(self._key(sig, target_context.codegen()))
+        if stored is None:
+            return None
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored))
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        cache.keep(self._key(sig, data.codegen), serialize.dumps(data._reduce()))
+
+
+def _dispatcher(function: Any, **options: Any) -> Any:
+    # "contract" alone: the other fastmath flags would let NaN checks be dropped.
+    dispatcher = numba.njit(
+        fastmath={"contract"}, error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options
+    )(function)
+    if isinstance(dispatcher, CPUDispatcher):  # not with NUMBA_DISABLE_JIT
+        dispatcher._cache = _SealedCache(function)
+        dispatcher.compile = cache.Stopwatch.running()(dispatcher.compile)
+    return dispatcher
+
+
+def compiled(function: Function) -> Function:
+    """A function that Python may call. It cannot allocate, and so counts no references."""
+    return _dispatcher(function, _nrt=False)
+
+
+def internal(function: Function) -> Function:
+    """Like `compiled`, but quicker to compile and for compiled callers only."""
+    return numba.extending.register_jitable(
+        fastmath={"contract"}, error_model="numpy", _nrt=False, no_cfunc_wrapper=True
+    )(function)

@@ -1,0 +1,95 @@
+"""A program's kernels as machine code, built once for each kind of device and processor."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import llvmlite
+import llvmlite.binding as llvm
+from llvmlite import ir
+from numba.core.registry import cpu_target
+
+from hmmlab.compile import cache, pointwise
+from hmmlab.compile.lanes import BLOCKS, Code, Lanes
+from hmmlab.compile.pointwise import Block
+from hmmlab.compile.program import Program
+from hmmlab.compile.recurrence import Recurrence
+
+_NAMES = ("field", "first_order", "next_order", "jacobian", "observe")
+
+
+class Kernels(NamedTuple):
+    addresses: tuple[int, ...]  # in the order of `lanes.FIELD` and the rest
+    remembered: int  # series that a Taylor step keeps for each device
+    engine: Any  # owns the code
+
+
+_loaded: dict[str, Kernels] = {}
+_lock = threading.Lock()
+
+
+def kernels(program: Program) -> Kernels:
+    with _lock:
+        if program.digest not in _loaded:
+            with cache.Stopwatch.running():
+                _loaded[program.digest] = _load(program)
+        return _loaded[program.digest]
+
+
+def assembly(program: Program) -> str:
+    """The kernels' instructions, for a look at how they were vectorised."""
+    return str(_machine().emit_assembly(_module(program, Recurrence(program))))
+
+
+def _processor() -> tuple[str, str, str]:
+    """Triple, name and features, as numba chose them."""
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+def _machine() -> llvm.TargetMachine:
+    triple, name, features = _processor()
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(cpu=name, features=features, opt=3, jit=True)
+
+
+def _load(program: Program) -> Kernels:
+    recurrence = Recurrence(program)
+    emitter = cache.source_digest(*sorted(Path(__file__).parent.glob("*.py")))
+    key = repr((program.digest, emitter, llvmlite.__version__, _processor()))
+    code = cache.fetch(key)
+    if code is None:
+        code = _machine().emit_object(_module(program, recurrence))
+        cache.keep(key, code)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return Kernels(tuple(map(engine.get_function_address, _NAMES)), len(recurrence.slots), engine)
+
+
+def _module(program: Program, recurrence: Recurrence) -> llvm.ModuleRef:
+    module = ir.Module()
+    module.triple = _processor()[0]
+    bodies = (
+        (pointwise.field, True),
+        (recurrence.first_order, True),
+        (recurrence.next_order, False),
+        (pointwise.jacobian, False),
+        (pointwise.observe, False),
+    )
+    for name, (body, deciding) in zip(_NAMES, bodies, strict=True):
+        lanes = Lanes(module, name)
+        make_block = partial(Block, lanes, program, deciding=deciding)
+        lanes.loop(0, lanes.extent(BLOCKS), [], partial(_one_block, body, make_block))
+        lanes.ir.ret_void()
+    return llvm.parse_assembly(str(module))
+
+
+def _one_block(
+    body: Callable[[Block], None], make: Callable[[Code], Block], index: Code, carried: list[Code]
+) -> list[Code]:
+    body(make(index))
+    return carried

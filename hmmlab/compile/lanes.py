@@ -1,0 +1,148 @@
+"""Vector instructions over a block of devices, and the layout that their kernels share.
+
+Devices of one kind are stored in blocks of `LANES`: quantity by quantity, one device a lane.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+
+LANES = 4
+
+# A group of devices is one row of integers: the addresses of its kernels, then its extent.
+FIELD, FIRST_ORDER, NEXT_ORDER, JACOBIAN, OBSERVE = range(5)
+BLOCKS, STATES, PORTS, GUARDS, REPORTS, CONSTANTS, BUSES, HISTORY, SLOPES = range(5, 14)
+GROUP_COLUMNS = 14
+
+DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
+_DOUBLES, _INTEGERS = DOUBLE.as_pointer(), INTEGER.as_pointer()
+VECTOR = ir.VectorType(DOUBLE, LANES)
+# group, buses, constants, history, row, out, depth, k, t, scale
+KERNEL = ir.FunctionType(
+    ir.VoidType(), [_INTEGERS, _INTEGERS, *[_DOUBLES] * 4, INTEGER, INTEGER, DOUBLE, DOUBLE]
+)
+
+_CONTRACT = ("contract",)
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves no bits for a fraction
+_SINE_TERMS = 11  # of the series on ±π/2, for an error below 1e-16
+
+Code = Any  # an llvmlite value
+
+
+class Lanes:
+    """Writes one kernel."""
+
+    def __init__(self, module: ir.Module, name: str) -> None:
+        self.function = ir.Function(module, KERNEL, name)
+        self.ir = ir.IRBuilder(self.function.append_basic_block())
+        self.group, self.buses, self.constants, self.history, self.row, self.out = self.function.args[:6]
+        self.depth, self.k, self.t, self.scale = self.function.args[6:]
+
+    def extent(self, column: int) -> Code:
+        return self.ir.load(self.at(self.group, column))
+
+    def at(self, pointer: Code, offset: Code | int) -> Code:
+        return self.ir.gep(pointer, [INTEGER(offset) if isinstance(offset, int) else offset])
+
+    def times(self, index: Code, factor: int) -> Code:
+        return self.ir.mul(index, INTEGER(factor))
+
+    def number(self, value: float) -> Code:
+        return VECTOR([float(value)] * LANES)
+
+    def spread(self, scalar: Code) -> Code:
+        first = self.ir.insert_element(VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.shuffle(first, first, [0] * LANES)
+
+    def shuffle(self, a: Code, b: Code, picks: Sequence[int]) -> Code:
+        return self.ir.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(list(picks)))
+
+    def load(self, pointer: Code, slot: int, kind: ir.Type = VECTOR) -> Code:
+        address = self.ir.bitcast(self.at(pointer, slot * LANES), kind.as_pointer())
+        return self.ir.load(address, align=8)
+
+    def store(self, value: Code, pointer: Code, slot: int) -> None:
+        address = self.ir.bitcast(self.at(pointer, slot * LANES), VECTOR.as_pointer())
+        self.ir.store(value, address, align=8)
+
+    def gather_pairs(self, indices: Code) -> tuple[Code, Code]:
+        """The α and the β parts of the pairs at these indices of the row."""
+        pair = ir.VectorType(DOUBLE, 2)
+        pairs = [
+            self.load(self.at(self.row, self.ir.load(self.at(indices, lane))), 0, pair)
+            for lane in range(LANES)
+        ]
+        even = self.shuffle(pairs[0], pairs[2], range(4))
+        odd = self.shuffle(pairs[1], pairs[3], range(4))
+        return self.shuffle(even, odd, [0, 4, 2, 6]), self.shuffle(even, odd, [1, 5, 3, 7])
+
+    def store_pairs(self, alpha: Code, beta: Code, pointer: Code) -> None:
+        self.store(self.shuffle(alpha, beta, [0, 4, 1, 5]), pointer, 0)
+        self.store(self.shuffle(alpha, beta, [2, 6, 3, 7]), pointer, 1)
+
+    def add(self, a: Code, b: Code) -> Code:
+        return self.ir.fadd(a, b, flags=_CONTRACT)
+
+    def sub(self, a: Code, b: Code) -> Code:
+        return self.ir.fsub(a, b, flags=_CONTRACT)
+
+    def mul(self, a: Code, b: Code) -> Code:
+        return self.ir.fmul(a, b, flags=_CONTRACT)
+
+    def div(self, a: Code, b: Code) -> Code:
+        return self.ir.fdiv(a, b)
+
+    def compare(self, a: Code, relation: str, b: Code) -> Code:
+        return self.ir.fcmp_ordered(relation, a, b)
+
+    def choose(self, flag: Code, a: Code, b: Code) -> Code:
+        return self.ir.select(self.compare(flag, "!=", self.number(0)), a, b)
+
+    def intrinsic(self, name: str, value: Code) -> Code:
+        module, full_name = self.function.module, f"llvm.{name}.v{LANES}f64"
+        if full_name not in module.globals:
+            ir.Function(module, ir.FunctionType(VECTOR, [VECTOR]), full_name)
+        return self.ir.call(module.globals[full_name], [value])
+
+    def sin_cos(self, angle: Code) -> tuple[Code, Code]:
+        """From the series of the half angle, since libm would take the lanes one by one."""
+        turns = self.ir.fmul(angle, self.number(0.5 / math.pi))
+        whole = self.ir.fsub(self.ir.fadd(turns, self.number(_ROUNDER)), self.number(_ROUNDER))
+        half = self.mul(self.ir.fsub(turns, whole), self.number(math.pi))
+        square = self.mul(half, half)
+        sin = cos = self.number(0)
+        for n in reversed(range(_SINE_TERMS)):
+            sin = self.add(self.mul(sin, square), self.number((-1) ** n / math.factorial(2 * n + 1)))
+            cos = self.add(self.mul(cos, square), self.number((-1) ** n / math.factorial(2 * n)))
+        sin = self.mul(sin, half)
+        return self.mul(self.add(sin, sin), cos), self.mul(self.sub(cos, sin), self.add(cos, sin))
+
+    def loop(
+        self,
+        first: int,
+        stop: Code,
+        carried: Sequence[Code],
+        body: Callable[[Code, list[Code]], list[Code]],
+    ) -> list[Code]:
+        """for i in range(first, stop): carried = body(i, carried)"""
+        before = self.ir.block
+        inside, after = self.function.append_basic_block(), self.function.append_basic_block()
+        self.ir.cbranch(self.ir.icmp_signed("<", INTEGER(first), stop), inside, after)
+        self.ir.position_at_end(inside)
+        starts = [INTEGER(first), *carried]
+        running = [self.ir.phi(start.type) for start in starts]
+        results = body(running[0], running[1:])
+        ends = [self.ir.add(running[0], INTEGER(1)), *results]
+        last = self.ir.block
+        self.ir.cbranch(self.ir.icmp_signed("<", ends[0], stop), inside, after)
+        self.ir.position_at_end(after)
+        finals = [self.ir.phi(start.type) for start in starts]
+        for phis in (running, finals):
+            for phi, start, end in zip(phis, starts, ends, strict=True):
+                phi.add_incoming(start, before)
+                phi.add_incoming(end, last)
+        return finals[1:]

@@ -1,0 +1,127 @@
+"""One kind of generator, traced: its states, rates, switches and derivatives."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hmmlab.devices import Angle, Model, State, Unit, power
+from hmmlab.errors import InputError
+from hmmlab.tracing.derivative import partials
+from hmmlab.tracing.graph import SWITCHES, Graph, Signal, evaluate, needed
+
+
+def qualified(role: str, name: str) -> str:
+    """A controller's names carry its role: "exciter.efd"."""
+    return name if role == "source" else f"{role}.{name}"
+
+
+def parameter_values(models: Mapping[str, Model]) -> dict[str, float]:
+    """Parameters and set-points of started models, by qualified name."""
+    return {
+        qualified(role, name): getattr(model, name)
+        for role, model in models.items()
+        for name in (*model.parameters, *model.setpoints)
+    }
+
+
+class Program:
+    """The equations of a source with its controllers, for all parameters that `fit`."""
+
+    def __init__(self, models: Mapping[str, Model], example: Mapping[str, float]) -> None:
+        self.graph = graph = Graph(example)
+        declared: dict[Signal, tuple[Model, State]] = {}
+        traced = {}
+        for role, model in models.items():
+            constants = (*model.parameters, *model.setpoints)
+            leaves = {name: graph.leaf("parameter", qualified(role, name)) for name in constants}
+            for name, field in model.states.items():
+                leaves[name] = graph.leaf("state", qualified(role, name))
+                declared[leaves[name]] = model, field
+            traced[role] = model.working_copy(**leaves)
+        unit = Unit(traced, graph.leaf("parameter", "@omega0"))
+        self.voltage = [graph.leaf("input", "@alpha"), graph.leaf("input", "@beta")]
+        self.time = graph.leaf("input", "@time")
+        # The first two constants, which the solvers write.
+        self.in_service = graph.leaf("parameter", "@in_service")
+        self.frame = graph.leaf("parameter", "@frame")
+        unit.connect(self.time, *self.voltage, self.frame)
+        traced["source"].equations(unit)
+        if unit.current is None:
+            raise InputError(f"{type(models['source']).__name__} never calls unit.inject")
+
+        self.current = [graph.lift(part) for part in unit.current]
+        self.states = [state for state in declared if state.index in graph.rates]
+        self.fields = [declared[state][1] for state in self.states]
+        self.rates = [state.rate for state in self.states]
+        self.angle = next((i for i, f in enumerate(self.fields) if isinstance(f, Angle)), None)
+        self.reports = {name: graph.lift(value) for name, value in self._reports(unit).items()}
+        used = needed([*self.rates, *self.current, *self.reports.values()])
+        for node in used:
+            if node.op == "state" and node.index not in graph.rates:
+                name = node.key.rpartition(".")[2]
+                kind = type(declared[node][0]).__name__
+                raise InputError(f"{kind} uses the state {name} but never sets self.{name}.rate")
+        self.switches = [node for node in used if node.op in SWITCHES and not node.constant]
+        self.guards = [self._guard(switch) for switch in self.switches]
+        self.bounds = {state: graph.bounds[state.index] for state in self.states if state.index in graph.bounds}
+        self.jacobian = partials([*self.rates, *self.current], [*self.states, *self.voltage])
+
+    def _reports(self, unit: Unit) -> dict[str, Any]:
+        alpha, beta = self.current
+        p, q = power(self.voltage[0], self.voltage[1], alpha, beta)
+        to_grid_base = self.graph.leaf("parameter", "@rating")
+        slip = 0.0 if self.angle is None else self.rates[self.angle]
+        return {
+            "active_power": to_grid_base * p,
+            "reactive_power": to_grid_base * q,
+            "generator_current": (alpha * alpha + beta * beta) ** 0.5,
+            "frequency": (unit.omega0 + slip) / (2 * np.pi),
+            **unit.reports,
+        }
+
+    def _guard(self, switch: Signal) -> Signal:
+        """A signal that stays positive for as long as the switch's flag is right."""
+        if switch.op == "positive":
+            return self.graph.apply("select", switch, switch.args[0], -switch.args[0])
+        room, push = switch.args
+        return self.graph.apply("select", switch, push, room)
+
+    @cached_property
+    def nodes(self) -> list[Signal]:
+        """All that the kernels compute or load."""
+        limits = [limit for pair in self.bounds.values() for limit in pair]
+        return needed([*self._outputs, *limits], into_constants=False)
+
+    @cached_property
+    def constants(self) -> list[Signal]:
+        """Expressions of parameters only. They are computed once and handed to the kernels."""
+        written = [self.in_service, self.frame]
+        hoisted = (node for node in self.nodes if node.constant and node.op != "number")
+        return list({node.index: node for node in (*written, *hoisted)}.values())
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for programs that compile to the same code."""
+        nodes = [(n.index, n.op, n.key, [a.index for a in n.args]) for n in self.nodes]
+        bounds = [(s.index, low.index, high.index) for s, (low, high) in self.bounds.items()]
+        roles = [node.index for node in (*self.states, *self._outputs)]
+        return hashlib.sha256(repr((nodes, bounds, roles)).encode()).hexdigest()
+
+    @property
+    def _outputs(self) -> list[Signal]:
+        slopes = [slope for _, _, slope in self.jacobian]
+        return [*self.rates, *self.current, *self.guards, *self.reports.values(), *slopes]
+
+    def fits(self, parameters: Mapping[str, np.ndarray], count: int) -> np.ndarray:
+        """Which of `count` devices take every `if` the way this trace did."""
+        decisions = self.graph.decisions
+        answers = evaluate([condition for condition, _ in decisions], parameters)
+        fitting = np.ones(count, dtype=bool)
+        for answer, (_, taken) in zip(answers, decisions, strict=True):
+            fitting &= np.not_equal(answer, 0) == taken
+        return fitting
