@@ -1,6 +1,32 @@
 """Multiscale electromagnetic-transient simulation of power grids with inverters."""
 
-from hmmlab.errors import InputError, OscillationWarning, SimulationError
-from hmmlab.version import __version__
+from importlib import import_module
+from typing import Any
 
-__all__ = ["InputError", "OscillationWarning", "SimulationError", "__version__"]
+from hmmlab.version import __version__ as __version__
+
+# Each module is imported on first use, so that `import hmmlab` and `--help` are quick.
+_EXPORTS = {
+    "errors": "InputError OscillationWarning SimulationError",
+    "files": "example",
+    "grid.events": "BranchTrip CurrentInjection Fault GeneratorTrip LoadOutage SetpointStep",
+    "grid.load": "load",
+    "grid.model": "Grid",
+    "grid.powerflow": "power_flow",
+    "studies.scenario": "Scenario scenario",
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "devices":
+        return import_module("hmmlab.devices")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'hmmlab' has no attribute {name!r}")
+    return getattr(import_module(f"hmmlab.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

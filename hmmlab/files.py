@@ -8,12 +8,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from hmmlab import checks
+
 
 def bundled(folder: str) -> Path:
     """The folder `data`, `notebooks` or `reports`: inside the wheel, or beside a checkout."""
     package = Path(__file__).resolve().parent
     in_wheel = package / "_bundled" / folder
     return in_wheel if in_wheel.is_dir() else package.parent / folder
+
+
+def example(name: str) -> Path:
+    """The path of a bundled example grid file."""
+    folder = bundled("data") / "examples"
+    return folder / checks.choice("example", name, sorted(p.name for p in folder.iterdir()))
 
 
 @contextmanager

@@ -22,7 +22,6 @@ class Injection(Source):
 
     def equations(self, unit: Unit) -> None:
         phase = 2 * math.pi * self.frequency * (unit.time - self.at)
-        sine, cosine = self.amplitude * phase.sin(), self.amplitude * phase.cos()
-        alpha, beta = unit.to_stator(sine, 0.0, 0.0)
         modulated = self.modulated > 0
-        unit.current = where(modulated, alpha, sine), where(modulated, beta, -cosine)
+        size = self.amplitude * where(modulated, phase.sin(), 1.0)
+        unit.inject(size, 0.0, where(modulated, 0.0, phase - math.pi / 2 - unit.omega0 * unit.time))

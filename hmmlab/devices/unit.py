@@ -6,6 +6,7 @@ import cmath
 from collections.abc import Mapping
 
 from hmmlab.devices.base import Model, Value
+from hmmlab.errors import InputError
 
 
 class Unit:
@@ -47,6 +48,10 @@ class Unit:
         self.current: tuple[Value, Value] | None = None
         self.reports: dict[str, Value] = {}
 
+    def connect(self, time: Value, v_alpha: Value, v_beta: Value, frame: Value) -> None:
+        """Attach the bus, whose α axis the solver has turned by the angle `frame`."""
+        self.time, self.v_alpha, self.v_beta, self._frame = time, v_alpha, v_beta, frame
+
     def phasors(self, angle: float) -> tuple[complex, complex]:
         """vd + j vq and id + j iq of the power flow, for a d axis at `angle`."""
         turn = cmath.exp(-1j * angle)
@@ -59,12 +64,8 @@ class Unit:
 
     def inject(self, i_d: Value, i_q: Value, angle: Value) -> None:
         """Feed this current into the bus, for a d axis at ω0 t + `angle`."""
-        self.current = self.to_stator(i_d, i_q, angle)
-
-    def to_stator(self, d: Value, q: Value, angle: Value) -> tuple[Value, Value]:
-        """The α and β parts of d + j q, for a d axis at ω0 t + `angle`."""
         cos, sin = self._axis(angle)
-        return d * cos - q * sin, d * sin + q * cos
+        self.current = i_d * cos - i_q * sin, i_d * sin + i_q * cos
 
     def report(self, **signals: Value) -> None:
         """Offer signals to `record`, by the names of the result's variables."""
@@ -89,10 +90,16 @@ class Unit:
         return self.efd, self.pm
 
     def _output(self, role: str, fallback: Value) -> Value:
-        return self.models[role].equations(self) if role in self.models else fallback
+        if role not in self.models:
+            return fallback
+        output = self.models[role].equations(self)
+        if output is None:
+            kind = type(self.models[role]).__name__
+            raise InputError(f"{kind}.equations must return the {role}'s output")
+        return output
 
     def _axis(self, angle: Value) -> tuple[Value, Value]:
-        theta = self.omega0 * self.time + angle
+        theta = (self.omega0 * self.time - self._frame) + angle
         return theta.cos(), theta.sin()
 
 
