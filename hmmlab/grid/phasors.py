@@ -1,0 +1,144 @@
+"""The network at the fundamental frequency, and Newton's method on its power balance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hmmlab.grid.model import Grid
+
+_MAX_ITERATIONS = 30
+_ROUNDING = 16 * np.finfo(float).eps  # of a bus's balance, per pu of admittance at it
+_LARGEST_TURN, _LARGEST_SHARE = 1.0, 0.4  # of an angle (rad) and of a magnitude, in one step
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Free injections, each of which holds one entry of the point [angles, magnitudes].
+
+    Entry k adds `weights[k]` times the injection that holds `held[k]` to row `rows[k]` of the
+    balance [active, reactive]. A slack, a local and a remote regulator differ only in these.
+    """
+
+    rows: np.ndarray
+    held: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: np.ndarray  # [angles, magnitudes]
+    injections: np.ndarray  # by the entry of the point that each holds
+    mismatch: np.ndarray  # [active, reactive]
+    converged: bool
+
+
+class PhasorNetwork:
+    """A grid's admittance matrix and loads."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.size = size = len(grid.buses)
+        position, branches = grid.bus_positions, grid.branches
+        self.first = first = np.array([position[b.from_bus] for b in branches], dtype=int)
+        self.second = second = np.array([position[b.to_bus] for b in branches], dtype=int)
+        self.series = series = 1 / np.array([complex(b.r, b.x) for b in branches])
+        self.shift = np.radians([b.shift for b in branches])
+        ratio = np.array([b.tap for b in branches]) * np.exp(1j * self.shift)
+        entries = [
+            series / abs(ratio) ** 2 + [b.from_shunt + 0.5j * b.b for b in branches],
+            series + np.array([b.to_shunt + 0.5j * b.b for b in branches]),
+            -series / ratio.conj(),
+            -series / ratio,
+            np.array([bus.shunt for bus in grid.buses]),
+        ]
+        self._buses = buses = np.arange(size)
+        self._rows = np.concatenate([first, second, first, second, buses])
+        self._columns = np.concatenate([first, second, second, first, buses])
+        self._admittances = np.concatenate(entries)
+        self._tolerance = _ROUNDING * np.tile(1 + self._by_bus(abs(self._admittances)), 2)
+        self._loads = np.zeros((3, size), complex)
+        for load in grid.loads:
+            self._loads[:, position[load.bus]] += load.power, load.current, load.admittance
+
+    def solve(self, start: np.ndarray, scheduled: np.ndarray, controls: Controls) -> Solution:
+        """Balance the `scheduled` generation [active, reactive], or come as close as can be."""
+        size = self.size
+        free = np.ones(2 * size, bool)
+        free[controls.held] = False
+        point, injections = start.copy(), np.zeros(2 * size)
+        solutions = []
+        for _ in range(_MAX_ITERATIONS):
+            flows = self._flows(point)
+            supplied = np.bincount(
+                controls.rows, controls.weights * injections[controls.held], 2 * size
+            )
+            mismatch = self._drawn(point, flows) - scheduled - supplied
+            tolerance = self._tolerance * max(1.0, abs(point).max()) + _ROUNDING * abs(supplied)
+            converged = bool((abs(mismatch) <= tolerance).all())
+            solutions.append(Solution(point, injections, mismatch, converged))
+            if converged:
+                return solutions[-1]
+            try:
+                step = splu(self._jacobian(point, flows, free, controls)).solve(-mismatch)
+            except RuntimeError:  # singular
+                break
+            turn, rise = abs(step * free).reshape(2, size)
+            step /= max(1, turn.max() / _LARGEST_TURN, (rise / point[size:]).max() / _LARGEST_SHARE)
+            point, injections = point + step * free, injections + step * ~free
+        # The first has no free injections yet, so it would blame the generators' buses.
+        return min(solutions[1:] or solutions, key=lambda s: np.linalg.norm(s.mismatch))
+
+    def flat_start(self, start: np.ndarray, scheduled: np.ndarray, slack: np.ndarray) -> np.ndarray:
+        """Magnitudes of 1 and the angles of the linearised flow, with the slacks' of `start`."""
+        size, count = self.size, len(self.series)
+        ends = np.tile(np.arange(count), 2), np.concatenate([self.first, self.second])
+        incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), ends), shape=(count, size))
+        weighted = incidence.T * abs(self.series)
+        surplus = scheduled[:size] - self._loads.sum(axis=0).real + weighted @ self.shift
+        matrix = (weighted @ incidence) * ~slack[:, None] + sparse.diags_array(1.0 * slack)
+        angles = splu(matrix.tocsc()).solve(np.where(slack, start[:size], surplus))
+        return np.concatenate([angles, np.ones(size)])
+
+    def _by_bus(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._rows, values, self.size)
+
+    def _flows(self, point: np.ndarray) -> np.ndarray:
+        """Each matrix entry's part of the complex power that leaves its row's bus."""
+        voltage = point[self.size :] * np.exp(1j * point[: self.size])
+        return voltage[self._rows] * (self._admittances * voltage[self._columns]).conj()
+
+    def _drawn(self, point: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        magnitude = point[self.size :]
+        power, current, admittance = self._loads
+        demand = power + (current + admittance * magnitude) * magnitude
+        return np.concatenate(
+            [self._by_bus(flows.real) + demand.real, self._by_bus(flows.imag) + demand.imag]
+        )
+
+    def _jacobian(
+        self, point: np.ndarray, flows: np.ndarray, free: np.ndarray, controls: Controls
+    ) -> sparse.csc_array:
+        """By the point's free entries; a held entry's column is that of its injection."""
+        size, magnitude = self.size, point[self.size :]
+        outflow = self._by_bus(flows.real) + 1j * self._by_bus(flows.imag)
+        _, current, admittance = self._loads
+        slopes = np.concatenate(
+            [
+                -1j * flows,
+                1j * outflow,
+                flows / magnitude[self._columns],
+                outflow / magnitude + current + 2 * admittance * magnitude,
+            ]
+        )
+        rows = np.concatenate([self._rows, self._buses] * 2)
+        columns = np.concatenate([self._columns, self._buses])
+        columns = np.concatenate([columns, columns + size])
+        kept = free[columns]
+        slopes, rows, columns = slopes[kept], rows[kept], columns[kept]
+        values = np.concatenate([slopes.real, slopes.imag, -controls.weights])
+        rows = np.concatenate([rows, rows + size, controls.rows])
+        columns = np.concatenate([columns, columns, controls.held])
+        return sparse.csc_array((values, (rows, columns)), shape=(2 * size, 2 * size))

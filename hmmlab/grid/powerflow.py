@@ -1,0 +1,103 @@
+"""The power flow, from which every simulation starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hmmlab.errors import InputError
+from hmmlab.grid.islands import islands
+from hmmlab.grid.model import Grid
+from hmmlab.grid.phasors import PhasorNetwork, Solution
+from hmmlab.grid.regulation import Regulation
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_BUSES_NAMED = 5
+
+
+@dataclass(frozen=True)
+class PowerFlow:
+    voltage: np.ndarray  # complex, by bus
+    angle: np.ndarray  # degrees, by bus; not wrapped at ±180
+    generation: np.ndarray  # complex, by generator, in pu of the grid's base
+
+
+def power_flow(grid: Grid, limits: bool = True) -> xr.Dataset:
+    """Bus voltages and generator outputs. `limits` are the generators' reactive limits.
+
+    Taps and switched shunts stay as stored. The star points of transformers are left out.
+    """
+    import xarray as xr
+
+    if not isinstance(grid, Grid):
+        raise InputError(f"grid must be a Grid, as hl.load returns it, not {grid!r}")
+    flow = solve_power_flow(grid, limits)
+    real = [position for position, bus in enumerate(grid.buses) if not bus.star]
+    variables = {
+        "voltage": ("bus", abs(flow.voltage[real]), "voltage magnitude", "pu"),
+        "angle": ("bus", flow.angle[real], "voltage angle", "degrees"),
+        "active_power": ("generator", flow.generation.real, "active power", "pu"),
+        "reactive_power": ("generator", flow.generation.imag, "reactive power", "pu"),
+    }
+    return xr.Dataset(
+        {
+            name: (dimension, values, {"long_name": long_name, "units": units})
+            for name, (dimension, values, long_name, units) in variables.items()
+        },
+        coords={
+            "bus": [grid.buses[position].number for position in real],
+            "generator": [generator.label for generator in grid.generators],
+        },
+        attrs={"name": grid.name, "base_mva": grid.base_mva},
+    )
+
+
+@np.errstate(all="ignore")  # a diverging iteration is reported as such
+def solve_power_flow(grid: Grid, limits: bool = True) -> PowerFlow:
+    """Solve to rounding error, or raise an `InputError` that names the worst buses."""
+    _require_slacks(grid)
+    network, regulation = PhasorNetwork(grid), Regulation(grid, limits)
+
+    def solve(start: np.ndarray) -> Solution:
+        point = regulation.at_setpoints(start)
+        return network.solve(point, regulation.scheduled(), regulation.controls())
+
+    angles = np.radians([bus.angle for bus in grid.buses])
+    stored = np.concatenate([angles, [bus.voltage for bus in grid.buses]])
+    solution = solve(stored)
+    if not solution.converged:
+        solution = solve(network.flat_start(stored, regulation.scheduled(), regulation.slack))
+    if not solution.converged:
+        raise _failure(grid, solution, "")
+    while regulation.switch(solution):
+        solution = solve(solution.point)
+        if not solution.converged:
+            raise _failure(grid, solution, " within the reactive limits (it does without them)")
+    angle, magnitude = solution.point.reshape(2, -1)
+    voltage = magnitude * np.exp(1j * angle)
+    return PowerFlow(voltage, np.degrees(angle), regulation.generation(solution))
+
+
+def _require_slacks(grid: Grid) -> None:
+    island = islands(grid)
+    served = np.isin(island, island[[bus.slack for bus in grid.buses]])
+    if not served.all():
+        bus = grid.buses[served.argmin()]
+        raise InputError(f"{grid.name}: the island of bus {bus.number} has no slack bus")
+
+
+def _failure(grid: Grid, solution: Solution, condition: str) -> InputError:
+    active, reactive = solution.mismatch.reshape(2, -1) * grid.base_mva
+    worst = np.argsort(-np.hypot(active, reactive))[:_BUSES_NAMED]
+    listed = ", ".join(
+        f"bus {grid.buses[at].number} ({active[at]:.4g} MW, {reactive[at]:.4g} Mvar)"
+        for at in worst
+    )
+    return InputError(
+        f"{grid.name}: the power flow does not converge{condition}. "
+        f"The worst mismatch is at {listed}."
+    )

@@ -1,0 +1,1 @@
+"""Readers of grid files. They parse text and never execute it."""
