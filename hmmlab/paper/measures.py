@@ -1,0 +1,54 @@
+"""The paper's error measures. Both runs must record `states`, at the same times."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from hmmlab.errors import InputError
+
+_BLOCK = 256  # samples compared at once: all states of 390 buses fill hundreds of megabytes
+
+
+def state_error(
+    result: xr.Dataset, reference: xr.Dataset, *, normalised: bool = False
+) -> xr.DataArray:
+    """The largest error among all states, over time; NaN outside the micro intervals.
+
+    `normalised` divides each state's error by its peak in the reference, where that is above 1.
+    """
+    ours, theirs = _states(result, reference)
+    peak = np.fmax(np.fmax.reduce(theirs), -np.fmin.reduce(theirs))
+    scale = np.fmax(peak, 1.0) if normalised else 1.0
+    # fmax passes over the NaN of a tripped device.
+    largest = [
+        np.fmax.reduce(np.abs(ours[at : at + _BLOCK] - theirs[at : at + _BLOCK]) / scale, axis=1)
+        for at in range(0, len(ours), _BLOCK)
+    ]
+    return xr.DataArray(
+        np.where(result.resolved.values, np.concatenate(largest), np.nan),
+        coords={"time": result.time},
+        name="state_error",
+        attrs={"units": "pu", "long_name": "largest error among all states"},
+    )
+
+
+def integral_error(result: xr.Dataset, reference: xr.Dataset) -> float:
+    """Table II's error: the time average of `state_error` over the micro intervals."""
+    error = state_error(result, reference)
+    spacing = xr.DataArray(np.gradient(error.time.values), dims="time")
+    return float(error.weighted(spacing).mean())
+
+
+def max_error(result: xr.Dataset, reference: xr.Dataset) -> float:
+    """Table III's error: the largest normalised `state_error`, as a fraction."""
+    return float(state_error(result, reference, normalised=True).max())
+
+
+def _states(result: xr.Dataset, reference: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    if "states" not in result or "states" not in reference:
+        raise InputError('the state error needs two runs with "states" in their record')
+    for axis in ("time", "state"):
+        if not np.array_equal(result[axis], reference[axis]):
+            raise InputError(f"the state error needs two runs with the same {axis} axis")
+    return result.states.values, reference.states.values

@@ -1,0 +1,70 @@
+"""The figures that the paper prints, from data/paper.toml. None of them is ours."""
+
+from __future__ import annotations
+
+import tomllib
+from dataclasses import dataclass
+from typing import Any
+
+from hmmlab.files import bundled
+from hmmlab.studies.scenario import paper_cases
+
+FIGURES: dict[str, Any] = tomllib.loads(
+    (bundled("data") / "paper.toml").read_text(encoding="utf-8")
+)
+
+
+@dataclass(frozen=True)
+class ToleranceRow:
+    """A row of Table II."""
+
+    case: str
+    tol: float
+    time: float
+    macro_step: float
+    integral_error: float
+    speedup: float
+
+
+@dataclass(frozen=True)
+class MethodRow:
+    """A row of Table III, with our counterpart of its approach. No figures: it diverged."""
+
+    approach: str
+    method: str
+    options: dict[str, float]
+    time: float | None = None
+    max_error: float | None = None
+
+
+TABLE_2 = tuple(ToleranceRow(**row) for row in FIGURES["table_2"])
+TABLE_3 = tuple(MethodRow(**row) for row in FIGURES["table_3"]["rows"])
+TWO_AREA_CASES: tuple[str, ...] = tuple(FIGURES["two_area"]["cases"])
+LARGE_CASES = ("S6", "S6-modulated")  # two readings of the paper's one case on 390 buses
+WINDOW: float = FIGURES["table_1"]["window"]
+
+
+def benchmark(case: str) -> dict[str, Any]:
+    """The arguments of `simulate` for the run that the paper takes a case's errors against."""
+    return dict(FIGURES["references"]["benchmark_390" if case in LARGE_CASES else "benchmark"])
+
+
+def baseline() -> dict[str, Any]:
+    """The arguments of `simulate` for the run that the paper takes speedups against."""
+    return dict(FIGURES["references"]["baseline"])
+
+
+def case_figures(case: str) -> dict[str, float]:
+    """What the paper prints for its method on a case, at the settings of the case's figures.
+
+    The keys are some of `time`, `speedup`, `macro_step`, `integral_error` and `max_error`.
+    """
+    if case in TWO_AREA_CASES:
+        return {"speedup": FIGURES["two_area"]["speedup"]}
+    if case in LARGE_CASES:
+        row: Any = TABLE_3[0]
+    else:
+        tol = paper_cases()[case]["hmm"]["tol"]
+        row = next(row for row in TABLE_2 if (row.case, row.tol) == (case, tol))
+    names = "time", "speedup", "macro_step", "integral_error", "max_error"
+    return {name: getattr(row, name) for name in names if hasattr(row, name)}
