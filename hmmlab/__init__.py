@@ -13,6 +13,7 @@ _EXPORTS = {
     "grid.load": "load",
     "grid.model": "Grid",
     "grid.powerflow": "power_flow",
+    "solvers.any_ode": "solve_hmm",
     "studies.scenario": "Scenario scenario",
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}
