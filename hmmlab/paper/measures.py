@@ -6,8 +6,21 @@ import numpy as np
 import xarray as xr
 
 from hmmlab.errors import InputError
+from hmmlab.grid.events import Fault
+from hmmlab.studies.scenario import Scenario
 
 _BLOCK = 256  # samples compared at once: all states of 390 buses fill hundreds of megabytes
+RINGING = 0.025  # seconds after a fault ends in which its poles open and the network rings
+_RINGING_SAMPLE = 25e-6
+
+
+def sample_times(study: Scenario, interval: float) -> np.ndarray:
+    """Times `interval` apart, and close enough to catch the peaks of the ringing after a fault."""
+    ringing = np.arange(_RINGING_SAMPLE, RINGING, _RINGING_SAMPLE)
+    ends = [event.at + event.duration for event in study.events if isinstance(event, Fault)]
+    regular = np.arange(0, study.duration, interval)
+    times = np.concatenate([regular, *(end + ringing for end in ends)]).round(9)
+    return np.append(np.unique(times[times < study.duration]), study.duration)
 
 
 def state_error(

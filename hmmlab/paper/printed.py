@@ -21,7 +21,7 @@ class ToleranceRow:
     case: str
     tol: float
     time: float
-    macro_step: float
+    mean_macro_step: float
     integral_error: float
     speedup: float
 
@@ -57,7 +57,7 @@ def baseline() -> dict[str, Any]:
 def case_figures(case: str) -> dict[str, float]:
     """What the paper prints for its method on a case, at the settings of the case's figures.
 
-    The keys are some of `time`, `speedup`, `macro_step`, `integral_error` and `max_error`.
+    The keys are some of `time`, `speedup`, `mean_macro_step`, `integral_error` and `max_error`.
     """
     if case in TWO_AREA_CASES:
         return {"speedup": FIGURES["two_area"]["speedup"]}
@@ -66,5 +66,5 @@ def case_figures(case: str) -> dict[str, float]:
     else:
         tol = paper_cases()[case]["hmm"]["tol"]
         row = next(row for row in TABLE_2 if (row.case, row.tol) == (case, tol))
-    names = "time", "speedup", "macro_step", "integral_error", "max_error"
+    names = "time", "speedup", "mean_macro_step", "integral_error", "max_error"
     return {name: getattr(row, name) for name in names if hasattr(row, name)}
