@@ -1,0 +1,6 @@
+import sys
+
+from hmmlab.cli import main
+
+if __name__ == "__main__":  # worker processes import this module again
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""HoloViews figures of grids and results. They stay true in static pages."""

@@ -1,0 +1,174 @@
+"""The one-line diagram of any grid, with its disturbances marked."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from hmmlab.devices import Machine
+from hmmlab.grid import events as kinds
+from hmmlab.grid.model import Grid
+from hmmlab.plots import style
+from hmmlab.plots.layout import branch_ends, layout
+
+_SYMBOLS = {  # marker, size in pixels, fill
+    "bus": ("circle", 7, style.INK),
+    "load": ("inverted_triangle", 12, style.INK),
+    "machine": ("circle_dot", 19, "#dcd8f0"),
+    "inverter": ("square_cross", 17, "#bfe6de"),
+}
+_HIGHLIGHT = "#f2c14e"
+_NUMBERED_UP_TO = 130  # buses; beyond, hovering names them
+_FULL_SIZE_AT = 50  # pixels between neighbours at which symbols stop growing
+_TALLEST = 520
+_TURN = 2 * np.pi
+
+
+def one_line(
+    grid: Grid, events: Iterable[kinds.Event] = (), branch: str | None = None, **options: Any
+) -> hv.Overlay:
+    """The diagram, with `events` marked and `branch` highlighted. `options` go to HoloViews."""
+    buses = bus_table(grid)
+    branches = branch_table(grid, buses)
+    frame, pixels = _frame(buses, options.get("width", style.WIDTH))
+    scale = float(np.clip(pixels / _FULL_SIZE_AT, 0.35, 1))
+    layers: list[Any] = []
+    if branch is not None:
+        shown = branches.iloc[[grid.branch_index(branch)]]
+        marked = _segments(shown, f"branch {shown.branch.item()}")
+        layers.append(marked.opts(color=_HIGHLIGHT, line_width=8 * scale + 2))
+    layers += [
+        _segments(rows, kind).opts(
+            color=style.MUTED,
+            line_width=1.6 * scale**0.5,
+            line_dash="solid" if kind == "line" else "dotted",
+            hover_tooltips=["branch"],
+        )
+        for kind, rows in branches.groupby("kind")
+    ]
+    for kind, (marker, size, fill) in _SYMBOLS.items():
+        if len(rows := buses[buses.kind == kind]):
+            points = hv.Points(rows, ["x", "y"], ["bus", "name", "generators"], label=kind)
+            look = {"marker": marker, "size": size * scale, "line_color": style.INK}
+            tips = ["bus", *(column for column in ("name", "generators") if rows[column].any())]
+            layers.append(points.opts(fill_color=fill, hover_tooltips=tips, **look))
+    if len(buses) <= _NUMBERED_UP_TO:
+        layers.append(_numbers(grid, buses, 21 * scale / pixels))
+    layers += _marks(grid, events, buses, branches, scale)
+    return style.framed(hv.Overlay(layers), **frame | options)
+
+
+def bus_table(grid: Grid) -> pd.DataFrame:
+    """A row for each bus: `bus`, `name`, `x`, `y`, its `generators`, and the `kind` drawn."""
+    kind = dict.fromkeys((load.bus for load in grid.loads), "load")
+    labels = defaultdict(list)
+    for generator in grid.generators:
+        kind[generator.bus] = "machine" if isinstance(generator.source, Machine) else "inverter"
+        labels[generator.bus].append(generator.label)
+    rows = [
+        (bus.number, bus.name, x, y, ", ".join(labels[bus.number]), kind.get(bus.number, "bus"))
+        for bus, (x, y) in zip(grid.buses, layout(grid), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["bus", "name", "x", "y", "generators", "kind"])
+
+
+def branch_table(grid: Grid, buses: pd.DataFrame) -> pd.DataFrame:
+    """A row for each branch: `branch`, `kind`, and its ends `x0`, `y0`, `x1`, `y1`."""
+    ends = branch_ends(grid)
+    points = (buses.x + 1j * buses.y).to_numpy()
+    low, high = np.sort(ends).T
+    parallel = pd.Series(low).groupby([low, high])
+    lane = (parallel.cumcount() - (parallel.transform("size") - 1) / 2).to_numpy()
+    aside = 0.1j * lane * np.exp(1j * np.angle(points[high] - points[low]))
+    start, stop = points[ends.T] + aside
+    return pd.DataFrame(
+        {
+            "branch": [branch.label for branch in grid.branches],
+            "kind": ["transformer" if branch.transformer else "line" for branch in grid.branches],
+            **{"x0": start.real, "y0": start.imag, "x1": stop.real, "y1": stop.imag},
+        }
+    )
+
+
+def describe(event: kinds.Event) -> str:
+    """An event in a few words."""
+    match event:
+        case kinds.Fault():
+            what = f"fault at bus {event.bus}"
+        case kinds.LoadOutage():
+            what = f"load {event.bus} out"
+        case kinds.CurrentInjection():
+            what = f"{event.frequency:g} Hz injection at bus {event.bus}"
+        case kinds.GeneratorTrip():
+            what = f"generator {event.generator} trips"
+        case kinds.BranchTrip():
+            what = f"branch {event.branch} opens"
+        case kinds.SetpointStep():
+            what = f"{event.name} of {event.generator} steps"
+        case _:
+            what = type(event).__name__
+    return f"{what} ({event.at:g} s)"
+
+
+def _frame(buses: pd.DataFrame, width: int) -> tuple[dict[str, Any], float]:
+    """Options that give both axes the same scale, and that scale in pixels a unit."""
+    low, high = buses[["x", "y"]].min().to_numpy(), buses[["x", "y"]].max().to_numpy()
+    extent = high - low + 1.6
+    pixels = min(width / extent[0], _TALLEST / extent[1], 90)
+    half = np.array([width / pixels, extent[1]]) / 2
+    xlim, ylim = zip((low + high) / 2 - half, (low + high) / 2 + half, strict=True)
+    height = int(extent[1] * pixels) + 70  # with the legend and the tools
+    blank = {"xaxis": None, "yaxis": None, "show_grid": False}
+    return {"xlim": xlim, "ylim": ylim, "height": height, **blank}, pixels
+
+
+def _segments(rows: pd.DataFrame, label: str) -> hv.Segments:
+    return hv.Segments(rows, ["x0", "y0", "x1", "y1"], ["branch"], label=label)
+
+
+def _numbers(grid: Grid, buses: pd.DataFrame, distance: float) -> hv.Labels:
+    """Each bus's number, in the widest gap between its branches."""
+    points = (buses.x + 1j * buses.y).to_numpy()
+    directions = defaultdict(list)
+    for one, other in branch_ends(grid):
+        directions[one].append(np.angle(points[other] - points[one]))
+        directions[other].append(np.angle(points[one] - points[other]))
+    free = np.array([_widest_gap(directions[bus]) for bus in range(len(points))])
+    at = points + distance * np.exp(1j * free)
+    labels = hv.Labels((at.real, at.imag, buses.bus.astype(str)), ["x", "y"], "text")
+    return labels.opts(text_font_size="9pt", text_color=style.INK)
+
+
+def _widest_gap(directions: Sequence[float]) -> float:
+    taken = np.sort(directions or [-np.pi / 2])
+    gaps = np.diff(taken, append=taken[0] + _TURN)
+    return float((taken + gaps / 2)[gaps.argmax()])
+
+
+def _marks(
+    grid: Grid,
+    events: Iterable[kinds.Event],
+    buses: pd.DataFrame,
+    branches: pd.DataFrame,
+    scale: float,
+) -> list[hv.Points]:
+    """A ring around the place of each event. The legend tells them apart by shape."""
+    marks = []
+    shapes = ("circle", "diamond", "square", "hex", "triangle")
+    for index, unchecked in enumerate(events):
+        event: Any = unchecked.on(grid)
+        if isinstance(event, kinds.BranchTrip):
+            row = branches.iloc[grid.branch_index(event.branch)]
+            place = (row.x0 + row.x1) / 2, (row.y0 + row.y1) / 2
+        else:
+            bus = event.bus if hasattr(event, "bus") else event.generator.split(":")[0]
+            place = tuple(buses.iloc[grid.bus_index(bus)][["x", "y"]])
+        ring = {"marker": shapes[index % len(shapes)], "size": 12 + 14 * scale, "line_width": 2.5}
+        mark = hv.Points([place], ["x", "y"], label=describe(event))
+        marks.append(mark.opts(color=style.ALERT, fill_alpha=0.15, **ring))
+    return marks
