@@ -23,3 +23,7 @@ class SimulationError(RuntimeError):
 
 class OscillationWarning(UserWarning):
     """The grid has a growing oscillation."""
+
+
+class SubstitutionWarning(UserWarning):
+    """An import replaced or left out something that the files hold."""

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import os
+import warnings
+from pathlib import Path
+from typing import Any
 
-from hmmlab.grid.builtin import builtin
+from hmmlab.errors import InputError, SubstitutionWarning
+from hmmlab.grid.builtin import BUILTIN, builtin
 from hmmlab.grid.model import Grid
+from hmmlab.readers.findings import ASSUMED, shortened
+from hmmlab.readers.importing import import_grid
 
 
 def load(
@@ -13,5 +19,31 @@ def load(
     dyr: str | os.PathLike[str] | None = None,
     skip_unsupported: bool = False,
 ) -> Grid:
-    """A built-in grid."""
-    return builtin(str(source))
+    """A built-in grid by its name, or a PSS/E RAW or MATPOWER file with the models of a DYR file.
+
+    Models and equipment in service that are not supported are refused, or with `skip_unsupported`
+    left out. The grid's `notes` hold all that was replaced, left out or assumed, and one
+    `SubstitutionWarning` lists what was replaced or left out.
+    """
+    file = _path("source", source)
+    if not isinstance(skip_unsupported, bool):
+        raise InputError(f"skip_unsupported must be True or False, not {skip_unsupported!r}")
+    bare_name = file == Path(file).stem and not os.path.isfile(file)
+    if bare_name or (isinstance(source, str) and source in BUILTIN):
+        grid = builtin(file)
+        if dyr is not None:
+            raise InputError(f"dyr goes with a case file, and {file!r} is a built-in grid")
+        return grid
+    grid = import_grid(file, None if dyr is None else _path("dyr", dyr), skip_unsupported)
+    if changes := [note for note in grid.notes if not note.startswith(ASSUMED)]:
+        listed = "".join(f"\n  {shortened(note)}" for note in changes)
+        message = f"{file} is not taken as it stands (grid.notes has it all):{listed}"
+        warnings.warn(message, SubstitutionWarning, stacklevel=2)
+    return grid
+
+
+def _path(name: str, value: Any) -> str:
+    path = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(path, str) or not path or "\0" in path:
+        raise InputError(f"{name} must be the path of a file, not {value!r}")
+    return os.path.expanduser(path)

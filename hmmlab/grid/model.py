@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -151,6 +152,15 @@ class Grid:
                 ends.reverse()
             new = replace(new, from_winding=ends[0], to_winding=ends[1])
         return replace(self, branches=_with_item(self.branches, position, new))
+
+    def with_frequency(self, frequency: float) -> Grid:
+        """Set the nominal frequency in Hz, for a file that gives none. Values in pu stay."""
+        return replace(self, frequency=checks.number("frequency", frequency, above=0))
+
+    def without_reactive_limits(self) -> Grid:
+        """Let every plant hold its voltage in the power flow, whatever that takes."""
+        unlimited = (replace(g, q_min=-math.inf, q_max=math.inf) for g in self.generators)
+        return replace(self, generators=tuple(unlimited))
 
     def _with_generator(self, position: int, **fields: Any) -> Grid:
         new = replace(self.generators[position], **fields)

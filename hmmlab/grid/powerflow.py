@@ -76,7 +76,8 @@ def solve_power_flow(grid: Grid, limits: bool = True) -> PowerFlow:
     while regulation.switch(solution):
         solution = solve(solution.point)
         if not solution.converged:
-            raise _failure(grid, solution, " within the reactive limits (it does without them)")
+            hint = " within the reactive limits (it does for grid.without_reactive_limits())"
+            raise _failure(grid, solution, hint)
     angle, magnitude = solution.point.reshape(2, -1)
     voltage = magnitude * np.exp(1j * angle)
     return PowerFlow(voltage, np.degrees(angle), regulation.generation(solution))

@@ -1,0 +1,134 @@
+"""A power-flow case as a reader collects it, with the checks that every format needs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hmmlab.devices import RoundRotor
+from hmmlab.grid.equipment import Branch, Bus, Generator, Load
+from hmmlab.grid.model import Grid
+from hmmlab.readers.findings import Findings
+from hmmlab.readers.records import Place, Record
+
+BUS_TYPES = LOAD_BUS, GENERATOR_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4
+SMALLEST_REACTANCE = 1e-5  # pu
+_USUAL_FREQUENCY = 60.0  # Hz
+UNEQUIPPED = RoundRotor()  # a generator's source until its dynamic data are read
+
+
+@dataclass(frozen=True)
+class GeneratorEntry:
+    """A generator with what its models need of the case, in pu of its own rating."""
+
+    generator: Generator
+    place: Place
+    source_impedance: complex = 0.25j
+    step_up: complex = 0j
+
+
+class Case:
+    """Equipment in service, in pu of `base_mva`. Buses must be added first."""
+
+    def __init__(self, file: str, base_mva: float, findings: Findings) -> None:
+        self.file, self.base_mva, self.findings = file, base_mva, findings
+        self.frequency: float | None = None
+        self.buses: dict[int, Bus] = {}  # isolated ones too
+        self.bus_types: dict[int, int] = {}
+        self.bus_places: dict[int, Place] = {}
+        self.branches: list[Branch] = []
+        self.stated_windings: set[str] = set()  # labels of the branches that have a vector group
+        self.loads: dict[int, Load] = {}
+        self.generators: list[GeneratorEntry] = []
+        self.generator_places: dict[str, Place] = {}  # by label; those out of service too
+        self._circuits: Counter[tuple[frozenset[int], str]] = Counter()
+
+    def grid(self) -> Grid:
+        return Grid(
+            Path(self.file).stem,
+            self.base_mva,
+            self.frequency or _USUAL_FREQUENCY,
+            tuple(self.buses.values()),
+            tuple(self.branches),
+            tuple(self.loads.values()),
+            tuple(entry.generator for entry in self.generators),
+            imported=True,
+        )
+
+    def add_bus(self, record: Record, bus: Bus, bus_type: int) -> None:
+        if bus.number < 1:
+            raise record.error(f"a bus number must be positive, not {bus.number}")
+        if bus.number in self.buses:
+            first = self.bus_places[bus.number].line
+            raise record.error(f"duplicate bus {bus.number}, first defined on line {first}")
+        if bus.kv < 0:
+            raise record.error(f"the base voltage must not be negative, as {bus.kv:g} kV is")
+        if not 0.1 < bus.voltage < 10:  # as on a dead bus, and no use as a start
+            bus = replace(bus, voltage=1.0)
+        self.buses[bus.number] = replace(bus, slack=bus_type == SLACK_BUS)
+        self.bus_types[bus.number] = bus_type
+        self.bus_places[bus.number] = record.place
+        if bus_type == ISOLATED_BUS:
+            self.findings.assume("buses marked as isolated play no part", bus.number)
+
+    def bus(self, record: Record, name: str) -> int:
+        """The bus that a field names. A minus sign only marks the metered end."""
+        number = abs(record.integer(name))
+        if number not in self.buses:
+            raise record.error(f"{name} names bus {number}, which is missing from the bus data")
+        return number
+
+    def in_service(self, kind: str, label: object, status: bool, *buses: int) -> bool:
+        """Whether equipment is switched on and at live buses. It is noted if not."""
+        live = status and all(self.bus_types[bus] != ISOLATED_BUS for bus in buses)
+        if not live:
+            self.findings.assume(f"{kind} out of service or at isolated buses play no part", label)
+        return live
+
+    def add_shunt(self, bus: int, admittance: complex) -> None:
+        self.buses[bus] = replace(self.buses[bus], shunt=self.buses[bus].shunt + admittance)
+
+    def add_load(
+        self, bus: int, power: complex, current: complex = 0j, admittance: complex = 0j
+    ) -> None:
+        """Add to the bus's one load."""
+        if power or current or admittance:
+            old = self.loads.get(bus, Load(bus))
+            parts = old.power + power, old.current + current, old.admittance + admittance
+            self.loads[bus] = Load(bus, *parts)
+
+    def add_branch(
+        self, record: Record, branch: Branch, status: bool, stated_windings: bool = False
+    ) -> None:
+        if not self.in_service("branches", branch.label, status, branch.from_bus, branch.to_bus):
+            return
+        if branch.from_bus == branch.to_bus:
+            raise record.error(f"both ends are at bus {branch.from_bus}")
+        key = frozenset((branch.from_bus, branch.to_bus)), branch.circuit
+        self._circuits[key] += 1
+        if self._circuits[key] > 1:
+            branch = replace(branch, circuit=f"{branch.circuit}_{self._circuits[key]}")
+            self.findings.change("repeated branches are kept, with a new circuit ID", branch.label)
+        if abs(branch.x) < SMALLEST_REACTANCE:
+            branch = replace(branch, x=SMALLEST_REACTANCE)
+            text = f"branches with next to no reactance get X = {SMALLEST_REACTANCE:g} pu"
+            self.findings.change(text, branch.label)
+        self.branches.append(branch)
+        if stated_windings:
+            self.stated_windings.add(branch.label)
+
+    def add_generator(self, record: Record, entry: GeneratorEntry, status: bool) -> None:
+        generator = entry.generator
+        if generator.label in self.generator_places:
+            first = self.generator_places[generator.label].line
+            raise record.error(f"duplicate generator {generator.label}, first on line {first}")
+        self.generator_places[generator.label] = record.place
+        if not self.in_service("generators", generator.label, status, generator.bus):
+            return
+        low, high = generator.q_min * self.base_mva, generator.q_max * self.base_mva
+        if not high - low >= 0:  # which two infinite limits of one sign fail as well
+            raise record.error(f"the reactive limits, {low:g} to {high:g} Mvar, leave no range")
+        if generator.v is not None and not 0.1 < generator.v < 10:
+            raise record.error(f"the voltage set-point must be near 1 pu, not {generator.v:g}")
+        self.generators.append(entry)

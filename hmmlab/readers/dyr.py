@@ -1,0 +1,94 @@
+"""Read a PSS/E DYR file into records by generator."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+from hmmlab.readers.case import Case
+from hmmlab.readers.dynamics import SUPPORTED
+from hmmlab.readers.records import DyrRecord, Place, Record, as_number, columns, shown, split_fields
+
+_COLUMNS = columns("IBUS MODEL ID")
+_MODEL_NAME = re.compile(r"[A-Z][\w .$#&+-]{0,31}")
+_LONG_NAME = re.compile(r"(?!INFINITY)[A-Z]\w{3,}", re.IGNORECASE)
+
+
+def read_dyr(file: str, text: str, case: Case) -> dict[str, list[DyrRecord]]:
+    """The supported records by their generator's label. The case learns of all others."""
+    records: dict[str, list[DyrRecord]] = defaultdict(list)
+    in_service = {entry.generator.label for entry in case.generators}
+    for place, fields in _records(file, text):
+        head = Record("DYR", place, _COLUMNS, fields)
+        model, unit = head.text("MODEL").upper(), head.text("ID", "1").upper()
+        if not _MODEL_NAME.fullmatch(model):
+            raise place.error(
+                f"not a DYR record: it begins with {shown(' '.join(fields[:3]))}, "
+                "where a bus, a model's name and an ID should stand"
+            )
+        label = f"{fields[0].lstrip('0')}:{unit}"
+        if label in case.generator_places and label not in in_service:
+            case.findings.assume(
+                "models of generators out of service play no part", f"{label} {model}"
+            )
+        elif model not in SUPPORTED:
+            user_model = f" {fields[3].upper()}" if model.startswith("USR") and fields[3:] else ""
+            case.findings.unsupported(f"DYR model {model}{user_model}", place)
+        elif label not in in_service:
+            raise place.error(
+                f"{model} record for generator {fields[0]}:{unit}, "
+                f"which is missing from {case.file}"
+            )
+        else:
+            values = tuple(_values(place, model, fields[3:]))
+            records[label].append(DyrRecord(head.integer("IBUS"), model, unit, values, str(place)))
+    return records
+
+
+def _values(place: Place, model: str, fields: list[str]) -> Iterator[float]:
+    for position, field in enumerate(fields, start=1):
+        value = as_number(field)
+        if not math.isfinite(value):
+            raise place.error(
+                f"{model} record: value {position} must be a finite number, not {shown(field)}"
+            )
+        yield value
+
+
+def _records(file: str, text: str) -> Iterator[tuple[Place, list[str]]]:
+    """Each record's first line and its fields, which run up to a slash."""
+    start, pending = Place(file, 1), list[str]()
+    found = False
+    for number, line in enumerate(io.StringIO(text), start=1):
+        if line.isspace() or line.lstrip().startswith("@!"):
+            continue
+        place = Place(file, number)
+        fields, closed = split_fields(line, place)
+        if not pending:
+            start = place
+        elif _begins_record(fields) and not "".join(pending[1:2]).upper().startswith("USR"):
+            raise start.error(
+                f"the record {shown(' '.join(pending[:3]))} has no closing slash, and runs into "
+                f"the {fields[1].upper()} record on line {number}"
+            )
+        elif fields[:1] == [""]:  # the comma after the line before
+            del fields[0]
+        pending += fields
+        if closed and pending:
+            yield start, pending
+            pending, found = [], True
+    if pending:
+        raise start.error(
+            f"the record {shown(' '.join(pending[:3]))} has no closing slash: "
+            "the file is truncated, or no DYR file"
+        )
+    if not found:
+        raise start.error("the file holds no DYR record")
+
+
+def _begins_record(fields: list[str]) -> bool:
+    """Whether a bus and a model's name begin the line. An ID or NaN is too short for a name."""
+    return len(fields) > 2 and fields[0].isdecimal() and bool(_LONG_NAME.fullmatch(fields[1]))

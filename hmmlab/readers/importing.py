@@ -1,0 +1,87 @@
+"""From a user's files to a grid that is ready to simulate."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from hmmlab.errors import InputError
+from hmmlab.grid.model import Grid
+from hmmlab.grid.powerflow import PowerFlow, solve_power_flow
+from hmmlab.readers.case import Case
+from hmmlab.readers.dynamics import equip, fitted
+from hmmlab.readers.dyr import read_dyr
+from hmmlab.readers.findings import Findings
+from hmmlab.readers.matpower import read_matpower
+from hmmlab.readers.raw import read_raw
+from hmmlab.readers.records import Place
+from hmmlab.readers.topology import settle
+from hmmlab.readers.zero_sequence import assume_zero_sequence
+from hmmlab.text import read_text
+
+_MATLAB = re.compile(r"^[ \t]*(function\b.{0,200}=|mpc\.\w+[ \t]*=)", re.MULTILINE | re.IGNORECASE)
+_OTHER_FORMATS = {
+    ".sav": "save it from PSS/E as a RAW file",
+    ".rawx": "save it from PSS/E as a RAW file",
+    ".mat": "write it out as a .m file with MATPOWER's savecase",
+    ".dyr": "give the RAW file first, and this one as dyr",
+}
+
+
+def import_grid(file: str, dyr: str | None, skip_unsupported: bool) -> Grid:
+    findings = Findings()
+    case = _read_case(file, findings)
+    records = {} if dyr is None else read_dyr(dyr, read_text(dyr), case)
+    if not skip_unsupported:
+        findings.refuse_unsupported()
+    settle(case)
+    assume_zero_sequence(case)
+    if case.frequency is None:
+        findings.change(
+            f"the file gives no frequency, and {case.grid().frequency:g} Hz is taken "
+            "(with_frequency sets another)"
+        )
+    generators = [
+        equip(
+            entry.generator,
+            records.get(entry.generator.label, []),
+            entry.source_impedance,
+            entry.step_up,
+            findings.change,
+        )
+        for entry in case.generators
+    ]
+    grid = replace(case.grid(), generators=tuple(generators))
+    if flow := _operating_point(grid, findings):
+        generators = [
+            fitted(
+                generator,
+                output * grid.base_mva / generator.mva,
+                complex(flow.voltage[grid.bus_positions[generator.bus]]),
+                findings.change,
+            )
+            for generator, output in zip(generators, flow.generation.tolist(), strict=True)
+        ]
+    return replace(grid, generators=tuple(generators), notes=findings.notes())
+
+
+def _read_case(file: str, findings: Findings) -> Case:
+    """By the file's suffix, or by its content where the suffix is neither .raw nor .m."""
+    suffix = Path(file).suffix.lower()
+    if suffix in _OTHER_FORMATS and Path(file).is_file():
+        raise Place(file, 1).error(f"not a RAW or MATPOWER case: {_OTHER_FORMATS[suffix]}")
+    text = read_text(file)
+    is_matpower = suffix == ".m" or (suffix != ".raw" and _MATLAB.search(text))
+    return (read_matpower if is_matpower else read_raw)(file, text, findings)
+
+
+def _operating_point(grid: Grid, findings: Findings) -> PowerFlow | None:
+    """A grid with no solution still loads, so that its user can look at it and change it."""
+    for limits in (True, False):
+        try:
+            return solve_power_flow(grid, limits)
+        except InputError as error:
+            if limits:
+                findings.change(f"a simulation cannot start yet. {error}")
+    return None

@@ -1,0 +1,155 @@
+"""Read a PSS/E RAW file, versions 30 to 35."""
+
+from __future__ import annotations
+
+import math
+
+from hmmlab.grid.equipment import Branch, Bus, Generator
+from hmmlab.readers.case import BUS_TYPES, LOAD_BUS, UNEQUIPPED, Case, GeneratorEntry
+from hmmlab.readers.findings import Findings
+from hmmlab.readers.raw_sections import RawFile
+from hmmlab.readers.raw_transformers import add_transformers
+from hmmlab.readers.records import Record
+
+# Kind of equipment: the line and the field that say whether it is in service, and their default.
+_UNSUPPORTED = {
+    "two-terminal DC line": (0, "MDC", 0),
+    "VSC DC line": (0, "MDC", 1),
+    "multi-terminal DC line": (0, "MDC", 0),
+    "FACTS device": (0, "MODE", 1),
+    "GNE device": (1, "STAT", 1),
+    "induction machine": (0, "STAT", 1),
+}
+_NO_LIMIT = 9999.0  # Mvar
+
+
+def read_raw(file: str, text: str, findings: Findings) -> Case:
+    raw = RawFile(file, text)
+    case = Case(file, raw.header.positive("SBASE", 100.0), findings)
+    case.frequency = raw.header.positive_or("BASFRQ", 0.0) or None
+    if not raw.header.integer("REV", 0):
+        findings.assume(f"the file, whose header has no REV, is of version {raw.version}")
+    for kind, add in {
+        "bus": _add_bus,
+        "load": _add_load,
+        "fixed shunt": _add_fixed_shunt,
+        "generator": _add_generator,
+        "branch": _add_line,
+        "switching device": _add_line,
+        "switched shunt": _add_switched_shunt,
+    }.items():
+        for [record] in raw.sections[kind]:
+            add(case, record)
+    add_transformers(case, raw)
+
+    for kind, (line, field, default) in _UNSUPPORTED.items():
+        for entry in raw.sections[kind]:
+            if case.in_service(
+                f"{kind}s", entry[0].place, bool(entry[line].number(field, default))
+            ):
+                findings.unsupported(kind, entry[0].place)
+    if raw.sections["substation"]:
+        findings.change("the substation (node-breaker) data are left out: each bus is one node")
+    return case
+
+
+def _is_on(record: Record, name: str) -> bool:
+    return bool(record.integer(name, 1, among=(0, 1)))
+
+
+def _add_bus(case: Case, record: Record) -> None:
+    bus = Bus(
+        record.integer("I"),
+        kv=record.number("BASKV", 0.0),
+        name=record.text("NAME"),
+        voltage=record.number("VM", 1.0),
+        angle=record.number("VA", 0.0),
+        shunt=record.pair("GL", "BL") / case.base_mva,
+    )
+    case.add_bus(record, bus, record.integer("IDE", LOAD_BUS, among=BUS_TYPES))
+
+
+def _add_load(case: Case, record: Record) -> None:
+    bus = case.bus(record, "I")
+    label = f"{bus}:{record.text('ID', '1').upper()}"
+    power, current = record.pair("PL", "QL"), record.pair("IP", "IQ")
+    admittance = record.pair("YP", "YQ").conjugate()  # YQ alone is positive when capacitive
+    if not case.in_service("loads", label, _is_on(record, "STATUS"), bus):
+        return
+    if record.integer("DGENF", 0) and (generation := record.pair("DGENP", "DGENQ")):
+        power -= generation
+        case.findings.change("distributed generation is netted against its load", label)
+    case.add_load(bus, *(part / case.base_mva for part in (power, current, admittance)))
+
+
+def _add_fixed_shunt(case: Case, record: Record) -> None:
+    bus, admittance = case.bus(record, "I"), record.pair("GL", "BL")
+    if case.in_service("shunts", f"bus {bus}", _is_on(record, "STATUS"), bus):
+        case.add_shunt(bus, admittance / case.base_mva)
+
+
+def _add_switched_shunt(case: Case, record: Record) -> None:
+    bus, susceptance = case.bus(record, "I"), record.number("BINIT", 0.0)
+    if case.in_service("shunts", f"bus {bus}", _is_on(record, "STAT"), bus):
+        case.add_shunt(bus, 1j * susceptance / case.base_mva)
+        case.findings.assume("switched shunts stay at their stored value", f"bus {bus}")
+
+
+def _add_line(case: Case, record: Record) -> None:
+    """A line, or a switching device: that has a reactance and nothing else."""
+    switch = record.kind == "switching device"
+    branch = Branch(
+        case.bus(record, "I"),
+        case.bus(record, "J"),
+        record.text("CKT", "1").upper(),
+        record.number("R", 0.0),
+        record.number("X", 1e-4 if switch else None),
+        record.number("B", 0.0),
+        from_shunt=record.pair("GI", "BI"),
+        to_shunt=record.pair("GJ", "BJ"),
+    )
+    # A switch's status 2 is "stuck closed".
+    status = bool(record.integer("STAT", 1, among=(0, 1, 2))) if switch else _is_on(record, "STAT")
+    case.add_branch(record, branch, status)
+
+
+def _add_generator(case: Case, record: Record) -> None:
+    bus, base = case.bus(record, "I"), case.base_mva
+    q, q_min, q_max = _reactive_range(record)
+    generator = Generator(
+        bus,
+        record.text("ID", "1").upper(),
+        p=record.number("PG", 0.0) / base,
+        mva=record.positive_or("MBASE", base),
+        source=UNEQUIPPED,
+        v=record.number("VS", 1.0),
+        q=q / base,
+        q_min=q_min / base,
+        q_max=q_max / base,
+        regulated_bus=case.bus(record, "IREG") if record.integer("IREG", 0) else None,
+        q_share=record.positive_or("RMPCT", 100.0) / 100,
+    )
+    impedance = complex(record.number("ZR", 0.0), record.number("ZX", 1.0))
+    entry = GeneratorEntry(generator, record.place, impedance, record.pair("RT", "XT"))
+    status = _is_on(record, "STAT")
+    if status and case.bus_types[bus] == LOAD_BUS:
+        case.findings.change("generators at load buses (type 1) are left out", generator.label)
+        status = False
+    if status and entry.step_up and record.positive_or("GTAP", 1.0) != 1:
+        case.findings.change("the step-up ratio GTAP is taken as 1", generator.label)
+    case.add_generator(record, entry, status)
+
+
+def _reactive_range(record: Record) -> tuple[float, float, float]:
+    """Mvar stored, least and most. A wind machine's may follow from its power factor."""
+    stored, mode = record.number("QG", 0.0), record.integer("WMOD", 0, among=range(5))
+    if mode == 4:  # an infeed
+        return stored, stored, stored
+    if mode in (2, 3):
+        factor = record.number("WPF", 1.0)
+        if not 0.01 <= abs(factor) <= 1:
+            raise record.error(f"WPF must be a power factor, not {factor:g}")
+        q = record.number("PG", 0.0) * math.sqrt(1 - factor**2) / factor
+        return (stored, -abs(q), abs(q)) if mode == 2 else (q, q, q)
+    low = record.number("QB", -_NO_LIMIT, limit=True)
+    return stored, low, record.number("QT", _NO_LIMIT, limit=True)

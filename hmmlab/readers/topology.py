@@ -1,0 +1,80 @@
+"""Make a case solvable: every island has a slack, and every plant one voltage to hold."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from hmmlab.grid.equipment import Generator
+from hmmlab.grid.islands import islands
+from hmmlab.readers.case import ISOLATED_BUS, UNEQUIPPED, Case, GeneratorEntry
+from hmmlab.readers.records import Place
+
+
+def settle(case: Case) -> None:
+    if not any(bus.slack for bus in case.buses.values()):
+        first = next(iter(case.bus_places.values()), Place(case.file, 1))
+        raise first.error("the bus data have no swing bus (type 3)")
+    island_of = dict(zip(case.buses, islands(case.grid()).tolist(), strict=True))
+    _energize(case, island_of)
+    _regulate(case, island_of)
+
+
+def _energize(case: Case, island_of: dict[int, int]) -> None:
+    """Give a slack to each island that has a generator, and leave out those with neither."""
+    note = case.findings.change
+    live = {island_of[bus.number] for bus in case.buses.values() if bus.slack}
+    for entry in sorted(case.generators, key=lambda entry: -entry.generator.p):
+        if island_of[bus := entry.generator.bus] not in live:
+            live.add(island_of[bus])
+            case.buses[bus] = replace(case.buses[bus], slack=True)
+            note("an island with no swing bus gets one at its largest generator", f"bus {bus}")
+
+    joined = {end for branch in case.branches for end in (branch.from_bus, branch.to_bus)}
+    generating = {entry.generator.bus for entry in case.generators}
+    for number, bus in list(case.buses.items()):
+        if island_of[number] not in live:
+            del case.buses[number]
+            case.loads.pop(number, None)
+            if case.bus_types[number] != ISOLATED_BUS:
+                note("buses that no generator reaches are left out, with all that is there", number)
+        elif bus.slack and number not in generating:
+            source = Generator(number, "SW", 0.0, case.base_mva, UNEQUIPPED, v=bus.voltage)
+            if number in joined or number in case.loads or len(live) == 1:
+                case.generators.append(GeneratorEntry(source, case.bus_places[number]))
+                note("a swing bus with no generator in service gets one", source.label)
+            else:
+                del case.buses[number]
+                live.remove(island_of[number])
+                note("swing buses with nothing connected are left out", number)
+    case.branches = [branch for branch in case.branches if branch.from_bus in case.buses]
+
+
+def _regulate(case: Case, island_of: dict[int, int]) -> None:
+    """Where generators disagree the last one counts, as in MATPOWER."""
+    note = case.findings.change
+    regulating = [entry for entry in case.generators if entry.generator.v is not None]
+    leads = {entry.generator.bus: entry.generator for entry in regulating}
+    targets, setpoints = {}, {}
+    for bus, lead in leads.items():
+        target = lead.regulated_bus or bus
+        reached = target in case.buses and island_of[target] == island_of[bus]
+        if target != bus and (not reached or case.buses[target].slack or case.buses[bus].slack):
+            text = "plants that cannot regulate their remote bus hold their own bus's voltage"
+            note(text, f"bus {bus}")
+            target = bus
+        targets[bus], setpoints[target] = target, lead.v
+
+    for position, entry in enumerate(case.generators):
+        old = entry.generator
+        if old.v is None:
+            continue
+        target, lead = targets[old.bus], leads[old.bus]
+        if old.v != setpoints[target] or (old.regulated_bus or old.bus) != (
+            lead.regulated_bus or old.bus
+        ):
+            note(
+                "generators that disagree on a bus's voltage follow the last in the file", old.label
+            )
+        remote = None if target == old.bus else target
+        new = replace(old, v=setpoints[target], regulated_bus=remote, q_share=lead.q_share)
+        case.generators[position] = replace(entry, generator=new)

@@ -1,0 +1,53 @@
+"""Typical zero-sequence values, since no format that is read has any."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+from hmmlab.grid.equipment import Branch
+from hmmlab.readers.case import Case
+
+LINE_Z0_Z1 = 3.0  # of an overhead line
+
+
+def assume_zero_sequence(case: Case) -> None:
+    at_bus: dict[int, list[Branch]] = defaultdict(list)
+    for branch in case.branches:
+        at_bus[branch.from_bus].append(branch)
+        at_bus[branch.to_bus].append(branch)
+    terminals = {
+        bus
+        for bus in {entry.generator.bus for entry in case.generators}
+        if all(branch.transformer for branch in at_bus[bus])
+    }
+
+    def typical(branch: Branch) -> Branch:
+        if not branch.transformer:
+            return replace(branch, z0_z1=LINE_Z0_Z1) if branch.x > 0 else branch
+        if branch.label in case.stated_windings:
+            return branch
+        first, second = case.buses[branch.from_bus], case.buses[branch.to_bus]
+        if second.star:
+            # From the last, so that the third winding is the tertiary among equals.
+            legs = reversed(at_bus[second.number])
+            tertiary = min(legs, key=lambda leg: case.buses[leg.from_bus].kv)
+            if branch is not tertiary and first.number not in terminals:
+                return branch
+            new = replace(branch, from_winding="delta")
+        elif first.number in terminals and first.kv <= second.kv:
+            new = replace(branch, from_winding="delta")
+        elif second.number in terminals and second.kv <= first.kv:
+            new = replace(branch, to_winding="delta")
+        else:
+            return branch
+        text = "transformers are delta on a generator's side and on a tertiary"
+        case.findings.assume(text, branch.label)
+        return new
+
+    case.findings.assume(
+        f"zero sequence: Z0/Z1 is {LINE_Z0_Z1:g} on lines and 1 on transformers and series "
+        "capacitors, and windings are grounded wye unless a vector group or a note says otherwise "
+        "(with_zero_sequence sets them)"
+    )
+    case.branches = [typical(branch) for branch in case.branches]
