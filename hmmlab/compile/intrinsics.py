@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from hmmlab.compile.lanes import DOUBLE, KERNEL
+from hmmlab.compile.lanes import DOUBLE, INTEGER, KERNEL
 
 
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -113,3 +113,21 @@ def times_plus(typer: Any, vector: Any, factor: Any, addend: Any) -> Any:
         return builder.fadd(builder.fmul(*factors, flags=("contract",)), values[2], flags=("contract",))
 
     return vector(vector, factor, addend), generate
+
+
+@intrinsic
+def size_bits(typer: Any, value: Any) -> Any:
+    """An integer that orders floats by size, with NaN last. A maximum of these vectorises."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.and_(builder.bitcast(values[0], INTEGER), INTEGER(2**63 - 1))
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
+def from_bits(typer: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], DOUBLE)
+
+    return types.float64(types.int64), generate

@@ -1,0 +1,1 @@
+"""The result of a run: building, storing, comparing and exporting it."""

@@ -1,0 +1,1 @@
+"""The integration methods. They know no device."""

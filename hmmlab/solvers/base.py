@@ -1,0 +1,43 @@
+"""What the driver asks of a method."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hmmlab.solvers.recorder import MICRO_STEPS, MICRO_TIME, Recorder
+from hmmlab.system.model import System
+from hmmlab.system.stage import Stage
+
+
+class Solver:
+    """One run of a method. Pausing and sampling must not change its steps."""
+
+    defaults: ClassVar[dict[str, Any]]
+    # The shortest time constant, in seconds, that a fault's resistance may bring.
+    fastest = 5e-7
+
+    @classmethod
+    def checked(cls, options: dict[str, Any]) -> dict[str, Any]:
+        """Every option, from the given ones, whose names are known. Raises `InputError`."""
+        raise NotImplementedError
+
+    def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
+        self.system, self.recorder = system, recorder
+        self.findings: dict[str, Any] = {}  # further attributes of the result
+
+    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
+        """Go on under new equations. The last switching, if any (else -inf), was at `switched`."""
+        self.stage = stage
+
+    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
+        """Step `row` and `recorder.tally` on, never past `stop`. Returns why it ended."""
+        raise NotImplementedError
+
+    def steps_in_force(self) -> tuple[float, float]:
+        """The micro- and the macro-step to note beside the run's last sample."""
+        tally, taken = self.recorder.tally, self.recorder.cursor[0]
+        if taken:
+            return self.recorder.steps[0, taken - 1], self.recorder.steps[1, taken - 1]
+        return tally[MICRO_TIME] / max(tally[MICRO_STEPS], 1), np.nan

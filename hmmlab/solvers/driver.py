@@ -1,0 +1,111 @@
+"""Carries a solver through a study's switchings, in pieces short enough for Ctrl-C."""
+
+from __future__ import annotations
+
+import bisect
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmmlab.compile.pointwise import DECIDE
+from hmmlab.grid.events import Event
+from hmmlab.solvers.base import Solver
+from hmmlab.solvers.recorder import AT_POLE, DIVERGED, PAUSED, POLE, TIME, record_now
+from hmmlab.system import plant
+from hmmlab.system.rest import require_rest
+from hmmlab.system.stage import Stage
+from hmmlab.system.topology import Pole, instant, switching_times, topology_at
+
+_SNAPSHOTS = 32  # over a run, besides those at its switchings
+_CLOSEST_SNAPSHOTS = 0.1  # s
+_PIECE = 0.1  # s of wall time
+_FIRST_PIECE = 5e-3  # s of the run
+
+
+@dataclass
+class Trail:
+    """What a later run needs to start within this one."""
+
+    opened: dict[Pole, float] = field(default_factory=dict)
+    # The states at some times, from before any switching at that very time.
+    snapshots: dict[float, np.ndarray] = field(default_factory=dict)
+
+
+class Driver:
+    """Runs from the trail's last snapshot, or from rest if it has none."""
+
+    def __init__(self, solver: Solver, events: Sequence[Event], trail: Trail) -> None:
+        self.solver, self.events, self.trail = solver, events, trail
+        self.system, self.tally = solver.system, solver.recorder.tally
+        self.row = self.system.at_rest()
+        self._piece = _FIRST_PIECE
+        self._resting = Stage(self.system, topology_at(self.system, (), {}, -1.0), solver.fastest)
+        if trail.snapshots:
+            self.tally[TIME] = max(trail.snapshots)
+            self.row[self.system.state_indices] = trail.snapshots[self.time]
+        else:
+            require_rest(self._resting, self.row)
+
+    @property
+    def time(self) -> float:
+        return float(self.tally[TIME])
+
+    def run(self, end: float, progress: Callable[[float], None]) -> bool:
+        """Returns False if the run diverged; `row` then shows where."""
+        end, times = instant(end), switching_times(self.events)
+        self._spacing = max((end - self.time) / _SNAPSHOTS, _CLOSEST_SNAPSHOTS)
+        status = PAUSED
+        while True:
+            if status != AT_POLE:
+                self._take_snapshot()
+            stage = self._stage()
+            if status != AT_POLE or self.time not in self.trail.snapshots:
+                stage.enter(self.row)
+            if self.time >= end:
+                self._take_last_samples(stage)
+                return True
+            passed = bisect.bisect_right(times, self.time)
+            switched = max([-np.inf, *times[:passed], *self.trail.opened.values()])
+            self.solver.enter(stage, self.row, switched)
+            status = self._follow(min([end, *times[passed : passed + 1]]), progress)
+            if status == DIVERGED:
+                return False
+            if status == AT_POLE:
+                self.trail.opened[list(stage.topology.waiting)[int(self.tally[POLE])]] = self.time
+                if self.time >= end:
+                    self._take_snapshot()
+
+    def _stage(self) -> Stage:
+        topology = topology_at(self.system, self.events, self.trail.opened, self.time)
+        if topology.untouched and (topology.in_service == self._resting.topology.in_service).all():
+            return self._resting
+        return Stage(self.system, topology, self.solver.fastest)
+
+    def _follow(self, stop: float, progress: Callable[[float], None]) -> int:
+        status = PAUSED
+        self._piece = min(self._piece, 100 * _FIRST_PIECE)
+        while status == PAUSED:
+            before, started = self.time, time.perf_counter()
+            due = next(reversed(self.trail.snapshots)) + self._spacing
+            status = self.solver.advance(self.row, stop, min(due, before + self._piece))
+            while next(reversed(self.trail.snapshots)) > self.time:  # the solver has gone back
+                self.trail.snapshots.popitem()
+            if status == PAUSED and self.time >= due:
+                self._take_snapshot()
+            if status == PAUSED:
+                pace = max(self.time - before, 0.0) / (time.perf_counter() - started)
+                self._piece = min(max(pace * _PIECE, self._piece / 8), 8 * self._piece, stop)
+            progress(self.time)
+        return status
+
+    def _take_snapshot(self) -> None:
+        self.trail.snapshots[self.time] = self.row[self.system.state_indices]
+
+    def _take_last_samples(self, stage: Stage) -> None:
+        recorder = self.solver.recorder
+        plant.field(stage.plant, self.row, recorder.row, self.time, DECIDE)
+        recorder.row[:] = self.row
+        while np.isfinite(recorder.times[recorder.cursor[0]]):
+            record_now(stage.plant, recorder, *self.solver.steps_in_force())

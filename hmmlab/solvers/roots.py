@@ -1,0 +1,88 @@
+"""Events as roots of a step's polynomial."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hmmlab.compile.intrinsics import load16, store, times, times_plus
+from hmmlab.compile.jit import internal
+from hmmlab.system.plant import Plant, pole_current
+
+_PROBES = 16  # a step spans about two cycles of the fastest ringing
+_FRACTIONS = np.arange(1, _PROBES + 1) / _PROBES
+_ONES = np.ones(_PROBES)
+SCRATCH = _PROBES  # entries that `scratch` needs beyond the coefficients
+DEAD_CURRENT = 1e-9  # pu; a pole opens at once on less
+
+
+@internal
+def first_descent(scratch: np.ndarray, order: int, span: float) -> float:
+    """Just past where the polynomial scratch[:order + 1] turns negative in (0, span]; else inf."""
+    probes = scratch[order + 1 :]
+    points, ones = times(load16(_FRACTIONS, 0), span), load16(_ONES, 0)
+    total = times(ones, scratch[order])
+    for k in range(order - 1, -1, -1):
+        total = times_plus(total, points, times(ones, scratch[k]))
+    store(probes, 0, total)
+    for probe in range(_PROBES):
+        if probes[probe] < 0:
+            low, high = span * probe / _PROBES, span * _FRACTIONS[probe]
+            for _ in range(40):
+                middle, value = 0.5 * (low + high), 0.0
+                for k in range(order, -1, -1):
+                    value = value * middle + scratch[k]
+                low, high = (low, middle) if value < 0 else (middle, high)
+            return high
+    return np.inf
+
+
+@internal
+def first_switch(
+    plant: Plant, table: np.ndarray, order: int, span: float, margin: float, scratch: np.ndarray
+) -> float:
+    """Where a limiter's guard first falls below -margin; else inf. Overwrites row order + 1."""
+    first, last = plant.layout.guards, plant.layout.reports
+    reach = table[order + 1, first:last]
+    for i in range(len(reach)):
+        reach[i] = 0.0
+    for k in range(order, 0, -1):
+        terms = table[k, first:last]
+        for i in range(len(reach)):
+            reach[i] = (reach[i] + abs(terms[i])) * span
+    found = np.inf
+    for i in range(len(reach)):
+        if reach[i] > table[0, first + i] + margin:
+            for k in range(order + 1):
+                scratch[k] = table[k, first + i]
+            scratch[0] = max(scratch[0], 0.0) + margin
+            found = min(found, first_descent(scratch, order, min(span, found)))
+    return found
+
+
+@internal
+def first_pole(
+    plant: Plant, table: np.ndarray, order: int, span: float, scratch: np.ndarray
+) -> tuple[float, int]:
+    """Where the current of a waiting pole first is zero, and which pole; else inf and -1."""
+    found, which = np.inf, -1
+    for pole in range(len(plant.pole_weights)):
+        now = pole_current(plant, pole, table[0])
+        if abs(now) < DEAD_CURRENT:
+            return 0.0, pole
+        for k in range(order + 1):
+            scratch[k] = pole_current(plant, pole, table[k]) / now
+        root = first_descent(scratch, order, span)
+        if root < found:
+            found, which = root, pole
+    return found, which
+
+
+@internal
+def evaluate(table: np.ndarray, order: int, s: float, end: int, out: np.ndarray) -> None:
+    """out = the polynomial with the table's rows as coefficients, at s, up to entry `end`."""
+    width = table.shape[1]
+    for column in range(0, end, 16):
+        total = load16(table, order * width + column)
+        for k in range(order - 1, -1, -1):
+            total = times_plus(total, s, load16(table, k * width + column))
+        store(out, column, total)

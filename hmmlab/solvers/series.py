@@ -1,0 +1,164 @@
+"""One step of the differential transformation: the micro-solver of three methods."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmmlab import checks
+from hmmlab.compile.intrinsics import call_kernel
+from hmmlab.compile.jit import internal
+from hmmlab.compile.lanes import FIRST_ORDER, NEXT_ORDER
+from hmmlab.solvers.recorder import (
+    AT_POLE,
+    DIVERGED,
+    PAUSED,
+    POLE,
+    REACHED,
+    SAME_INSTANT,
+    TIME,
+    Recorder,
+    count_micro_step,
+    next_sample,
+    record,
+)
+from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole, first_switch
+from hmmlab.system.layout import Layout, aligned
+from hmmlab.system.plant import Plant, active_end, circuit_rates, copy, has_diverged, largest
+
+SERIES_DEFAULTS = {"order": 30, "defect": 1e-2, "step": None, "defect_states": "all"}
+
+_LONGEST_STEP = 2e-3  # s; keeps several probes for events within each cycle
+_SHORTEST_STEP = 1e-12
+_FIRST_SCALE = 1e-4
+_LARGEST_TERM = 1e7  # beyond it, rounding in the sum outweighs the defect
+_NEGLIGIBLE = 1e-4  # times the defect: a dead zero sequence, and the overshoot of a limit
+_LEAST_CUT, _MOST_CUT = 1e-6, 0.25  # of a step; a chattering limiter raises the one to the other
+
+# Entries of `Series.memory`.
+_START, _SCALE, _END, _CUT, _NEXT_SCALE = range(5)
+
+
+class Series(NamedTuple):
+    """Row k of `table` is the coefficient of sᵏ, where time is start + scale · s."""
+
+    table: np.ndarray
+    history: np.ndarray
+    scratch: np.ndarray
+    memory: np.ndarray
+    order: int
+    defect: float
+    network_only: bool
+
+
+def checked_series_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that every user of this micro-solver has."""
+    given = SERIES_DEFAULTS | options
+    return {
+        "order": checks.integer("order", given["order"], at_least=1, at_most=200),
+        "defect": checks.number("defect", given["defect"], above=0),
+        "step": None if given["step"] is None else checks.number("step", given["step"], above=0),
+        "defect_states": checks.choice("defect_states", given["defect_states"], ("all", "network")),
+    }
+
+
+def new_series(layout: Layout, order: int, defect: float, defect_states: str = "all") -> Series:
+    table, history = aligned(order + 2, layout.width), aligned((order + 2) * layout.remembered)
+    memory = np.array([0.0, _FIRST_SCALE, layout.guards, _LEAST_CUT, _FIRST_SCALE])
+    scratch = np.zeros(order + 1 + SCRATCH)
+    return Series(table, history, scratch, memory, order, defect, defect_states == "network")
+
+
+@internal
+def expand(plant: Plant, series: Series, t: float, scale: float, end: int) -> None:
+    """Fill rows 1 to order + 1 of the table from row 0."""
+    table, depth = series.table, series.order + 2
+    for k in range(series.order + 1):
+        row, out, factor = table[k], table[k + 1], scale / (k + 1)
+        for i in range(len(plant.groups)):
+            group = plant.groups[i]
+            kernel = group[NEXT_ORDER if k else FIRST_ORDER]
+            call_kernel(
+                kernel, group, plant.terminals, plant.constants, series.history, row, out,
+                depth, k, t, factor,
+            )  # fmt: skip
+        circuit_rates(plant, row, out, factor, end)
+
+
+@internal
+def _allowed_span(layout: Layout, series: Series, scale: float, end: int) -> float:
+    """Theorem 2: the defect at s is (order + 1) X[order + 1] s^order / scale."""
+    order = series.order
+    first = layout.pairs if series.network_only else layout.states
+    defect = (order + 1) * largest(series.table[order + 1, first:end]) / scale
+    span = (series.defect / defect) ** (1 / order)
+    if order > 32:
+        peak = order // 3
+        span = min(span, (_LARGEST_TERM / largest(series.table[peak, first:end])) ** (1 / peak))
+    return span
+
+
+@internal
+def state_at(plant: Plant, series: Series, t: float, out: np.ndarray) -> None:
+    """Dense output: the state at a time within the last step."""
+    memory, end = series.memory, int(series.memory[_END])
+    evaluate(series.table, series.order, (t - memory[_START]) / memory[_SCALE], end, out)
+    dropped = out[end : plant.layout.guards]
+    for i in range(len(dropped)):
+        dropped[i] = 0.0
+
+
+@internal
+def micro_step(
+    plant: Plant,
+    series: Series,
+    recorder: Recorder,
+    row: np.ndarray,
+    stop: float,
+    fixed: float,
+    macro_step: float,
+) -> int:
+    """One step of length `fixed`, or under defect control if that is 0. It ends early at an event.
+
+    It takes its samples, noting `macro_step` beside them, and returns PAUSED if nothing happened.
+    """
+    layout, memory, t = plant.layout, series.memory, recorder.tally[TIME]
+    negligible = _NEGLIGIBLE * min(series.defect, 1e-2) * (1e-6 if fixed else 1.0)
+    end = active_end(plant, row, negligible)
+    copy(row[:end], series.table[0])
+    scale = fixed if fixed else memory[_NEXT_SCALE]
+    while True:
+        expand(plant, series, t, scale, end)
+        span = 1.0 if fixed else min(_allowed_span(layout, series, scale, end), _LONGEST_STEP / scale)
+        if span > 0.01 or scale < _SHORTEST_STEP:
+            break
+        scale *= 0.01  # the coefficients have overflowed, or soon will
+    if not scale * span >= _SHORTEST_STEP:
+        return DIVERGED
+    natural, reached, status = scale * span, t + scale * span, PAUSED
+    if reached >= stop - SAME_INSTANT:
+        span, reached, status = (stop - t) / scale, stop, REACHED
+    switch = first_switch(plant, series.table, series.order, span, negligible, series.scratch)
+    if switch < span:
+        least = memory[_CUT] * natural / scale
+        memory[_CUT] = min(2 * memory[_CUT], _MOST_CUT)
+        if max(switch, least) < span:
+            span = max(switch, least)
+            reached, status = t + scale * span, PAUSED
+    else:
+        memory[_CUT] = _LEAST_CUT
+    zero, pole = first_pole(plant, series.table, series.order, span, series.scratch)
+    if pole >= 0:
+        reached, status = min(t + scale * zero, stop), AT_POLE
+        recorder.tally[POLE] = pole
+
+    memory[_START], memory[_SCALE], memory[_END], memory[_NEXT_SCALE] = t, scale, end, natural
+    state_at(plant, series, reached, row)
+    if has_diverged(layout, row, end):
+        return DIVERGED
+    while next_sample(recorder) < reached:
+        state_at(plant, series, next_sample(recorder), recorder.row)
+        record(plant, recorder, reached - t, macro_step)
+    count_micro_step(recorder.tally, reached)
+    return status

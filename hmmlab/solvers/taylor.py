@@ -1,0 +1,55 @@
+"""`taylor`: full EMT by differential transformation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hmmlab.compile.jit import compiled
+from hmmlab.solvers.base import Solver
+from hmmlab.solvers.recorder import PAUSED, TIME, Recorder
+from hmmlab.solvers.series import (
+    SERIES_DEFAULTS,
+    Series,
+    checked_series_options,
+    micro_step,
+    new_series,
+)
+from hmmlab.system.model import System
+from hmmlab.system.plant import Plant
+
+
+@compiled
+def micro_steps(
+    plant: Plant,
+    series: Series,
+    recorder: Recorder,
+    row: np.ndarray,
+    stop: float,
+    pause: float,
+    fixed: float,
+) -> int:
+    while True:
+        status = micro_step(plant, series, recorder, row, stop, fixed, np.nan)
+        if status != PAUSED or recorder.tally[TIME] >= pause:
+            return status
+
+
+class Taylor(Solver):
+    defaults = SERIES_DEFAULTS
+
+    @classmethod
+    def checked(cls, options: dict[str, Any]) -> dict[str, Any]:
+        return checked_series_options(options)
+
+    def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
+        super().__init__(system, recorder, options)
+        order = options["order"]
+        self.series = new_series(system.layout, order, options["defect"], options["defect_states"])
+        self.fixed = options["step"] or 0.0
+        if self.fixed:
+            self.fastest = self.fixed / max(1, order / 4)  # within the region of stability
+
+    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
+        return micro_steps(self.stage.plant, self.series, self.recorder, row, stop, pause, self.fixed)

@@ -1,0 +1,1 @@
+"""A grid with its events, as the differential equations that every solver integrates."""

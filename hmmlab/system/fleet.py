@@ -1,0 +1,128 @@
+"""The devices of a study, started at rest and grouped by the program that they run."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmlab.compile.lanes import LANES
+from hmmlab.compile.program import Program, parameter_values
+from hmmlab.devices import Model, Setpoint, State, Unit
+from hmmlab.errors import InputError
+from hmmlab.tracing.graph import evaluate
+
+# Only the library's models: a user's may read variables that change between runs.
+_traced: dict[tuple[type[Model], ...], list[Program]] = defaultdict(list)
+
+
+@dataclass
+class Device:
+    """A generator or an injection, with the values at which it rests."""
+
+    label: str
+    bus: int  # position in the grid
+    rating: float  # over the grid's base
+    current: complex  # at rest, on its own base
+    models: Mapping[str, Model]
+
+    @classmethod
+    def started(
+        cls,
+        label: str,
+        bus: int,
+        rating: float,
+        models: Mapping[str, Model],
+        omega0: float,
+        voltage: complex,
+        current: complex,
+    ) -> Device:
+        copies = {role: model.working_copy() for role, model in models.items()}
+        unit = Unit(copies, omega0)
+        unit.v_phasor, unit.i_phasor = voltage, current / rating
+        try:
+            copies["source"].start(unit)
+        except InputError as error:
+            raise InputError(f"generator {label}: {error}") from None
+        device = cls(label, bus, rating, unit.i_phasor, copies)
+        for role, model in copies.items():
+            for name in model.setpoints:
+                device.initial(f"{role}.{name}")
+        return device
+
+    def initial(self, key: str) -> float:
+        """The value that `start` gave to a state or a set-point."""
+        role, _, name = key.rpartition(".")
+        model = self.models[role or "source"]
+        value = getattr(model, name)
+        if isinstance(value, State | Setpoint | complex):
+            kind = type(model).__name__
+            raise InputError(f"generator {self.label}: {kind}.start must set self.{name} to a real number")
+        return float(value)
+
+    def setpoint_key(self, name: str) -> str:
+        """Whose set-point it is: a controller's takes the place of its machine's."""
+        role = next(role for role in reversed(list(self.models)) if name in self.models[role].setpoints)
+        return name if role == "source" else f"{role}.{name}"
+
+
+@dataclass
+class Group:
+    """Devices that share a program. Spare lanes repeat the first one, out of service."""
+
+    program: Program
+    members: np.ndarray  # positions among all devices
+    parameters: dict[str, np.ndarray]  # by member
+
+    @property
+    def blocks(self) -> int:
+        return -(-len(self.members) // LANES)
+
+    def in_lanes(self, values: np.ndarray) -> np.ndarray:
+        """From (quantity, member) to the flat order block, quantity, lane."""
+        padded = np.repeat(values[:, :1], self.blocks * LANES, axis=1)
+        padded[:, : len(self.members)] = values
+        return padded.reshape(len(values), self.blocks, LANES).transpose(1, 0, 2).ravel()
+
+    def offsets(self, quantities: int) -> np.ndarray:
+        """Where each (member, quantity) lies in that order."""
+        block, lane = np.divmod(np.arange(len(self.members))[:, None], LANES)
+        return (block * quantities + np.arange(quantities)) * LANES + lane
+
+    def constants(self, parameters: Mapping[str, np.ndarray]) -> np.ndarray:
+        """What the kernels read, with room for the switches' flags."""
+        program = self.program
+        table = np.zeros((len(program.constants) + len(program.switches), len(self.members)))
+        for slot, value in enumerate(evaluate(program.constants[2:], parameters), start=2):
+            table[slot] = value
+        return self.in_lanes(table)
+
+
+def grouped(devices: list[Device], omega0: float) -> Iterator[Group]:
+    by_kind = defaultdict(list)
+    for position, device in enumerate(devices):
+        by_kind[tuple(map(type, device.models.values()))].append(position)
+    for kind, positions in by_kind.items():
+        rows = [
+            parameter_values(devices[i].models) | {"@omega0": omega0, "@rating": devices[i].rating}
+            for i in positions
+        ]
+        table = np.array([list(row.values()) for row in rows], dtype=float).T
+        columns = dict(zip(rows[0], table, strict=True))
+        ours = all(model.__module__.startswith("hmmlab.") for model in kind)
+        programs = _traced[kind] if ours else []
+        left = np.ones(len(positions), dtype=bool)
+        while left.any():
+            first = int(left.argmax())
+            fits = ((program, program.fits(columns, len(left))) for program in programs)
+            program, fitting = next((fit for fit in fits if fit[1][first]), (None, left))
+            if program is None:
+                program = Program(devices[positions[first]].models, rows[first])
+                programs.append(program)
+                fitting = program.fits(columns, len(left))
+            chosen = left & fitting
+            chosen_columns = dict(zip(columns, table[:, chosen], strict=True))
+            yield Group(program, np.array(positions)[chosen], chosen_columns)
+            left &= ~chosen

@@ -1,0 +1,143 @@
+"""A grid's circuit and devices, laid out in one row."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmlab.compile import lanes
+from hmmlab.compile.lanes import LANES
+from hmmlab.devices import State
+from hmmlab.devices.injection import Injection
+from hmmlab.errors import InputError
+from hmmlab.grid.events import CurrentInjection, Event
+from hmmlab.grid.model import Grid
+from hmmlab.grid.powerflow import solve_power_flow
+from hmmlab.system.fleet import Device, Group, grouped
+from hmmlab.system.layout import aligned, arrange
+from hmmlab.system.network import build_circuit
+
+SEQUENCES = ("alpha", "beta", "zero")
+
+
+class DeviceState(NamedTuple):
+    index: int  # in the row
+    device: int
+    key: str  # such as "speed" or "exciter.efd"
+    field: State
+
+
+class System:
+    """The devices are the grid's generators, in order, and then the events' injections."""
+
+    def __init__(self, grid: Grid, events: Sequence[Event] = ()) -> None:
+        if not grid.generators:
+            raise InputError(f"grid {grid.name} has no generator")
+        self.grid = grid
+        flow = solve_power_flow(grid)
+        self.circuit, currents = build_circuit(grid, flow.voltage, flow.generation)
+        self.omega0 = self.circuit.omega0
+        self.injections = [event for event in events if isinstance(event, CurrentInjection)]
+        self.devices = list(self._started(currents.tolist()))
+        self.groups = list(grouped(self.devices, self.omega0))
+        elements = len(self.circuit.names)
+        self.layout, self.table = arrange(self.groups, len(grid.buses), elements)
+        self.device_buses = np.array([device.bus for device in self.devices])
+        self.ratings = np.array([device.rating for device in self.devices])
+        # Indices in the row: α, β and zero of each element, and α of each device's current.
+        alphas = self.layout.pairs + 2 * np.arange(elements)
+        self.elements = np.column_stack([alphas, alphas + 1, self.layout.zeros + np.arange(elements)])
+        self.ports = np.empty(len(self.devices), dtype=int)
+        # Indices among the constants of each device's "in service", which its frame follows.
+        self.service_slots = np.empty(len(self.devices), dtype=int)
+        for group, row in zip(self.groups, self.table, strict=True):
+            self.ports[group.members] = row[lanes.PORTS] + 2 * np.arange(len(group.members))
+            stored = len(group.program.constants) + len(group.program.switches)
+            self.service_slots[group.members] = row[lanes.CONSTANTS] + group.offsets(stored)[:, 0]
+        self.frame_slots = self.service_slots + LANES
+        terminals = alphas[self.device_buses][None]
+        self.terminals = np.concatenate([g.in_lanes(terminals[:, g.members]) for g in self.groups])
+        self._resting_constants = [group.constants(group.parameters) for group in self.groups]
+
+    def _started(self, currents: list[complex]) -> Iterator[Device]:
+        grid, voltages = self.grid, self.circuit.phasors
+        for generator, current in zip(grid.generators, currents, strict=True):
+            bus, rating = grid.bus_positions[generator.bus], generator.mva / grid.base_mva
+            yield Device.started(
+                generator.label, bus, rating, generator.models, self.omega0, voltages[bus], current
+            )
+        for event in self.injections:
+            values = {name: float(getattr(event, name)) for name in Injection.parameters}
+            models = {"source": Injection(**values)}
+            yield Device(f"injection {event.bus}", grid.bus_positions[event.bus], 1.0, 0j, models)
+
+    def located(self, column: int, quantities: str) -> Iterator[tuple[Group, np.ndarray]]:
+        """Each group, with the index of its program's `quantities` by (member, quantity)."""
+        for group, row in zip(self.groups, self.table, strict=True):
+            yield group, row[column] + group.offsets(len(getattr(group.program, quantities)))
+
+    @cached_property
+    def device_states(self) -> list[DeviceState]:
+        """Device by device."""
+        found = [
+            DeviceState(index, device, state.key, field)
+            for group, indices in self.located(lanes.STATES, "states")
+            for device, own in zip(group.members.tolist(), indices.tolist(), strict=True)
+            for index, state, field in zip(own, group.program.states, group.program.fields, strict=True)
+        ]
+        return sorted(found, key=lambda state: state.device)
+
+    @cached_property
+    def state_indices(self) -> np.ndarray:
+        """Where the states of `state_names` lie in the row."""
+        of_devices = np.array([state.index for state in self.device_states], dtype=int)
+        return np.concatenate([of_devices, self.elements.ravel()])
+
+    @cached_property
+    def state_names(self) -> list[str]:
+        names = [f"{self.devices[state.device].label}/{state.key}" for state in self.device_states]
+        return names + [f"{name}/{part}" for name in self.circuit.names for part in SEQUENCES]
+
+    def report_indices(self, name: str) -> np.ndarray:
+        """Where each device reports `name`; -1 if it does not."""
+        found = np.full(len(self.devices), -1)
+        for group, indices in self.located(lanes.REPORTS, "reports"):
+            if name in group.program.reports:
+                found[group.members] = indices[:, list(group.program.reports).index(name)]
+        return found
+
+    def at_rest(self) -> np.ndarray:
+        """The row at time 0."""
+        row = aligned(self.layout.width)
+        for group, start in zip(self.groups, self.table[:, lanes.STATES], strict=True):
+            members = [self.devices[member] for member in group.members]
+            values = [[one.initial(state.key) for one in members] for state in group.program.states]
+            flat = group.in_lanes(np.reshape(values, (-1, len(members))))
+            row[start : start + len(flat)] = flat
+        phasors = np.array(self.circuit.phasors, dtype=complex)
+        row[self.elements[:, 0]], row[self.elements[:, 1]] = phasors.real, phasors.imag
+        return row
+
+    def constants(
+        self, in_service: np.ndarray, changes: Mapping[tuple[int, str], float]
+    ) -> np.ndarray:
+        """The kernels' constants, after `changes` to the set-points (device, name)."""
+        parts = list(self._resting_constants)
+        for position, group in enumerate(self.groups):
+            moved = {
+                (device, name): change
+                for (device, name), change in changes.items()
+                if device in group.members
+            }
+            if moved:
+                parameters = dict(group.parameters)
+                for (device, name), change in moved.items():
+                    key = self.devices[device].setpoint_key(name)
+                    parameters[key] = parameters[key] + change * (group.members == device)
+                parts[position] = group.constants(parameters)
+        constants = np.concatenate(parts, out=aligned(sum(map(len, parts))))
+        constants[self.service_slots] = in_service
+        return constants

@@ -1,0 +1,107 @@
+"""A stage's equations as compiled code sees them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmlab.compile.intrinsics import call_kernel, from_bits, size_bits
+from hmmlab.compile.jit import compiled, internal
+from hmmlab.compile.lanes import FIELD
+from hmmlab.system.layout import Layout
+from hmmlab.system.packing import Entries, Packed, add_entries, multiply_pairs, multiply_zeros
+
+HIGHEST_VOLTAGE = 100.0  # pu; past it a run has diverged
+
+
+class Plant(NamedTuple):
+    layout: Layout
+    groups: np.ndarray
+    terminals: np.ndarray  # for each lane, where its bus lies in the row
+    constants: np.ndarray
+    pairs: Packed
+    zeros: Packed
+    rest: Entries
+    unbalanced: bool  # α β drives the zero sequence
+    # The current of each waiting pole is its weights times these entries of the row.
+    pole_columns: np.ndarray
+    pole_weights: np.ndarray
+
+
+@internal
+def largest(values: np.ndarray) -> float:
+    """The largest size; NaN if there is one."""
+    bits = 0
+    for i in range(len(values)):
+        bits = max(bits, size_bits(values[i]))
+    return from_bits(bits)
+
+
+@internal
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@internal
+def active_end(plant: Plant, row: np.ndarray, floor: float) -> int:
+    """Where the states that move end. A zero sequence that has died below `floor` is dropped."""
+    zeros = row[plant.layout.zeros : plant.layout.guards]
+    if plant.unbalanced or not largest(zeros) <= floor:
+        return plant.layout.guards
+    for i in range(len(zeros)):
+        zeros[i] = 0.0
+    return plant.layout.zeros
+
+
+@internal
+def circuit_rates(plant: Plant, row: np.ndarray, out: np.ndarray, scale: float, end: int) -> None:
+    multiply_pairs(plant.pairs, plant.layout.pairs, row, out, scale)
+    if end > plant.layout.zeros:
+        multiply_zeros(plant.zeros, plant.layout.zeros, row, out, scale)
+    add_entries(plant.rest, row, out, scale)
+
+
+@internal
+def run_devices(
+    plant: Plant, kernel: int, row: np.ndarray, out: np.ndarray, t: float, mode: int
+) -> None:
+    """Run one of the kernels of `pointwise` on every device."""
+    for i in range(len(plant.groups)):
+        group = plant.groups[i]
+        call_kernel(
+            group[kernel], group, plant.terminals, plant.constants, row, row, out, 0, mode, t, 1.0
+        )
+
+
+@internal
+def rates(plant: Plant, row: np.ndarray, out: np.ndarray, t: float, mode: int, end: int) -> None:
+    """The vector field, up to `end`. It also fills the row's ports.
+
+    With `pointwise.DECIDE` the limiters take their side, and pull their states within bounds.
+    """
+    run_devices(plant, FIELD, row, out, t, mode)
+    circuit_rates(plant, row, out, 1.0, end)
+
+
+@compiled
+def field(plant: Plant, row: np.ndarray, out: np.ndarray, t: float, mode: int) -> None:
+    """All of `rates`, for Python."""
+    rates(plant, row, out, t, mode, plant.layout.guards)
+
+
+@internal
+def pole_current(plant: Plant, pole: int, row: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(plant.pole_columns)):
+        total += plant.pole_weights[pole, i] * row[plant.pole_columns[i]]
+    return total
+
+
+@internal
+def has_diverged(layout: Layout, row: np.ndarray, end: int) -> bool:
+    return not (
+        largest(row[layout.pairs : layout.buses_end]) <= HIGHEST_VOLTAGE
+        and largest(row[layout.states : end]) < np.inf
+    )

@@ -1,0 +1,51 @@
+"""The check that every device starts at rest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hmmlab.compile.pointwise import DECIDE
+from hmmlab.errors import InputError
+from hmmlab.system.model import DeviceState, System
+from hmmlab.system.plant import field
+from hmmlab.system.stage import Stage
+
+_LARGEST_RATE = 1e-4  # per second
+_LARGEST_OFFSET = 1e-6
+
+
+def require_rest(stage: Stage, row: np.ndarray) -> None:
+    """Raise an `InputError` that names the equation which `row` does not satisfy."""
+    system, states = stage.system, stage.system.device_states
+    limited, rates = row.copy(), np.zeros_like(row)
+    field(stage.plant, limited, rates, 0.0, DECIDE)
+    indices = system.state_indices[: len(states)]
+    for position in np.flatnonzero(abs(limited - row)[indices] > _LARGEST_OFFSET)[:1]:
+        state = states[position]
+        raise _restless(
+            system,
+            state,
+            f"needs the value {row[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
+        )
+    moving = [states[i] for i in np.flatnonzero(~(abs(rates[indices]) <= _LARGEST_RATE))]
+    if moving:
+        first, *others = (state for state in moving if state.device == moving[0].device)
+        more = "".join(f"; that of {state.key} is {rates[state.index]:.3g}" for state in others)
+        raise _restless(system, first, f"has the rate {rates[first.index]:.3g} per second, not 0{more}")
+    for device, port in zip(system.devices[: len(system.grid.generators)], system.ports, strict=False):
+        current = complex(*limited[port : port + 2])
+        if not abs(current - device.current) <= _LARGEST_OFFSET:
+            raise InputError(
+                f"generator {device.label} does not start at rest: unit.inject gives the current "
+                f"{current:.4g} pu where the power flow has {device.current:.4g}"
+            )
+
+
+def _restless(system: System, state: DeviceState, problem: str) -> InputError:
+    device = system.devices[state.device]
+    role, _, name = state.key.rpartition(".")
+    kind = type(device.models[role or "source"]).__name__
+    return InputError(
+        f"generator {device.label} does not start at rest: the equation of {kind}.{name} "
+        f"({state.field.meaning}) {problem}"
+    )
