@@ -15,6 +15,8 @@ _EXPORTS = {
     "grid.powerflow": "power_flow",
     "solvers.any_ode": "solve_hmm",
     "studies.scenario": "Scenario scenario",
+    "studies.simulate": "simulate",
+    "studies.zoom": "resume zoom",
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 

@@ -81,7 +81,9 @@ load1, load2, load16 = _loader(1), _loader(2), _loader(16)
 @intrinsic
 def store(typer: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values, vector.size), align=8)
+        builder.store(
+            values[2], _address(context, builder, signature, values, vector.size), align=8
+        )
 
     return types.void(array, index, vector), generate
 
@@ -110,7 +112,9 @@ def times_plus(typer: Any, vector: Any, factor: Any, addend: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         factors = values[0], _spread(builder, values[1], vector.size)
-        return builder.fadd(builder.fmul(*factors, flags=("contract",)), values[2], flags=("contract",))
+        return builder.fadd(
+            builder.fmul(*factors, flags=("contract",)), values[2], flags=("contract",)
+        )
 
     return vector(vector, factor, addend), generate
 

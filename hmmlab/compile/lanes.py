@@ -39,7 +39,9 @@ class Lanes:
     def __init__(self, module: ir.Module, name: str) -> None:
         self.function = ir.Function(module, KERNEL, name)
         self.ir = ir.IRBuilder(self.function.append_basic_block())
-        self.group, self.buses, self.constants, self.history, self.row, self.out = self.function.args[:6]
+        self.group, self.buses, self.constants, self.history, self.row, self.out = (
+            self.function.args[:6]
+        )
         self.depth, self.k, self.t, self.scale = self.function.args[6:]
 
     def extent(self, column: int) -> Code:
@@ -116,7 +118,9 @@ class Lanes:
         square = self.mul(half, half)
         sin = cos = self.number(0)
         for n in reversed(range(_SINE_TERMS)):
-            sin = self.add(self.mul(sin, square), self.number((-1) ** n / math.factorial(2 * n + 1)))
+            sin = self.add(
+                self.mul(sin, square), self.number((-1) ** n / math.factorial(2 * n + 1))
+            )
             cos = self.add(self.mul(cos, square), self.number((-1) ** n / math.factorial(2 * n)))
         sin = self.mul(sin, half)
         return self.mul(self.add(sin, sin), cos), self.mul(self.sub(cos, sin), self.add(cos, sin))

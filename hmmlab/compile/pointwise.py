@@ -38,7 +38,9 @@ class Block:
 
     def area(self, base: Code, column: int, slots: int) -> Code:
         lanes = self.lanes
-        return lanes.at(lanes.at(base, lanes.extent(column)), lanes.times(self.index, slots * LANES))
+        return lanes.at(
+            lanes.at(base, lanes.extent(column)), lanes.times(self.index, slots * LANES)
+        )
 
     def stored(self, node: Signal) -> Code:
         """A constant, a flag, or the row's entry for a state or a voltage."""
@@ -124,7 +126,9 @@ def field(block: Block) -> None:
 
 def jacobian(block: Block) -> None:
     """out = the entries of `Program.jacobian`."""
-    block.write((block.value(slope) for *_, slope in block.program.jacobian), block.lanes.out, SLOPES)
+    block.write(
+        (block.value(slope) for *_, slope in block.program.jacobian), block.lanes.out, SLOPES
+    )
 
 
 def observe(block: Block) -> None:

@@ -68,7 +68,9 @@ class Program:
                 raise InputError(f"{kind} uses the state {name} but never sets self.{name}.rate")
         self.switches = [node for node in used if node.op in SWITCHES and not node.constant]
         self.guards = [self._guard(switch) for switch in self.switches]
-        self.bounds = {state: graph.bounds[state.index] for state in self.states if state.index in graph.bounds}
+        self.bounds = {
+            state: graph.bounds[state.index] for state in self.states if state.index in graph.bounds
+        }
         self.jacobian = partials([*self.rates, *self.current], [*self.states, *self.voltage])
 
     def _reports(self, unit: Unit) -> dict[str, Any]:

@@ -66,7 +66,9 @@ class Recurrence:
 
     def history(self, block: Block) -> Code:
         lanes = block.lanes
-        before = lanes.ir.add(lanes.extent(HISTORY), lanes.times(block.index, len(self.slots) * LANES))
+        before = lanes.ir.add(
+            lanes.extent(HISTORY), lanes.times(block.index, len(self.slots) * LANES)
+        )
         return lanes.at(lanes.history, lanes.ir.mul(before, lanes.depth))
 
     def first_order(self, block: Block) -> None:
@@ -128,7 +130,10 @@ class _Order:
         lanes = self.lanes
         rising, falling = self.at(j), self.at(lanes.ir.sub(lanes.k, j))
         return [
-            lanes.add(total, lanes.mul(lanes.load(rising, self.slots[a]), lanes.load(falling, self.slots[b])))
+            lanes.add(
+                total,
+                lanes.mul(lanes.load(rising, self.slots[a]), lanes.load(falling, self.slots[b])),
+            )
             for total, (a, b) in zip(sums, batch, strict=True)
         ]
 
@@ -138,10 +143,14 @@ class _Order:
             return
         lanes, one = self.lanes, INTEGER(1)
         middle = lanes.ir.ashr(lanes.ir.add(lanes.k, one), one)
-        halves = lanes.loop(1, middle, [self.zero] * len(squares), partial(self._add_terms, squares))
+        halves = lanes.loop(
+            1, middle, [self.zero] * len(squares), partial(self._add_terms, squares)
+        )
         even = lanes.ir.icmp_signed("==", lanes.ir.and_(lanes.k, one), INTEGER(0))
         for square, half in zip(squares, halves, strict=True):
-            centre = lanes.ir.select(even, lanes.load(self.at(middle), self.slots[square[0]]), self.zero)
+            centre = lanes.ir.select(
+                even, lanes.load(self.at(middle), self.slots[square[0]]), self.zero
+            )
             self.sums[square] = lanes.add(lanes.add(half, half), lanes.mul(centre, centre))
 
     def newest(self, series: Series) -> Code:
@@ -165,7 +174,9 @@ class _Order:
         if node is self.block.program.time:
             # Time is t + τ s, and `scale` is τ / (k + 1).
             linear = lanes.ir.icmp_signed("==", lanes.k, INTEGER(1))
-            return lanes.spread(lanes.ir.select(linear, lanes.add(lanes.scale, lanes.scale), DOUBLE(0)))
+            return lanes.spread(
+                lanes.ir.select(linear, lanes.add(lanes.scale, lanes.scale), DOUBLE(0))
+            )
         if not node.args:
             return self.block.stored(node)
         a, b = node.args[0], node.args[-1]
@@ -199,7 +210,9 @@ class _Order:
                 root = self.first(node)
                 return lanes.div(lanes.sub(self.term(a), inner), lanes.add(root, root))
             case "log":
-                return lanes.div(lanes.sub(self.term(a), lanes.mul(inner, self.per_k)), self.first(a))
+                return lanes.div(
+                    lanes.sub(self.term(a), lanes.mul(inner, self.per_k)), self.first(a)
+                )
         slope = self.first(node if node.op == "exp" else _twin(node))
         term = lanes.add(lanes.mul(inner, self.per_k), lanes.mul(self.term(a), slope))
         return lanes.sub(self.zero, term) if node.op == "cos" else term

@@ -2,13 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from hmmlab.grid.model import Grid
 from hmmlab.solvers.recorder import MICRO_STEPS, MICRO_TIME, Recorder
 from hmmlab.system.model import System
 from hmmlab.system.stage import Stage
+
+
+class Oscillation(NamedTuple):
+    """A mode that was found to grow."""
+
+    time: float  # s
+    frequency: float  # Hz, in the rotating frame
+    growth_rate: float  # 1/s
+    devices: list[str]  # those that take part, the most involved first
+
+    def __str__(self) -> str:
+        return (
+            f"an oscillation of {self.frequency:.4g} Hz grows at {self.growth_rate:.3g} 1/s from "
+            f"about {self.time:.3g} s on, in {', '.join(self.devices) or 'the network'}. "
+            "The run follows it; hl.modes shows the grid's modes at rest."
+        )
 
 
 class Solver:
@@ -17,6 +34,13 @@ class Solver:
     defaults: ClassVar[dict[str, Any]]
     # The shortest time constant, in seconds, that a fault's resistance may bring.
     fastest = 5e-7
+    # What to tell the user when a run diverges.
+    remedy = "Check the parameters of the devices there."
+
+    @classmethod
+    def preset(cls, case: str, grid: Grid, options: dict[str, Any]) -> dict[str, Any]:
+        """The given options, with those that follow from the study's name and its grid."""
+        return options
 
     @classmethod
     def checked(cls, options: dict[str, Any]) -> dict[str, Any]:
@@ -26,6 +50,7 @@ class Solver:
     def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
         self.system, self.recorder = system, recorder
         self.findings: dict[str, Any] = {}  # further attributes of the result
+        self.oscillations: list[Oscillation] = []
 
     def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
         """Go on under new equations. The last switching, if any (else -inf), was at `switched`."""

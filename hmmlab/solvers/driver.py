@@ -77,6 +77,12 @@ class Driver:
                 if self.time >= end:
                     self._take_snapshot()
 
+    def culprit(self) -> tuple[str, float]:
+        """The name and value of the state that is largest, or first is not a number."""
+        values = self.row[self.system.state_indices]
+        worst = int(np.argmax(abs(values)))
+        return self.system.state_names[worst], float(values[worst])
+
     def _stage(self) -> Stage:
         topology = topology_at(self.system, self.events, self.trail.opened, self.time)
         if topology.untouched and (topology.in_service == self._resting.topology.in_service).all():

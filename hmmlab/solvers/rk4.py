@@ -39,7 +39,9 @@ def _shifted(start: np.ndarray, slope: np.ndarray, h: float, out: np.ndarray) ->
 
 
 @internal
-def _cubic(row: np.ndarray, trial: np.ndarray, slopes: np.ndarray, h: float, end: int, table: np.ndarray) -> None:
+def _cubic(
+    row: np.ndarray, trial: np.ndarray, slopes: np.ndarray, h: float, end: int, table: np.ndarray
+) -> None:
     """The method's own third-order dense output. The ports, which have no slope, are linear."""
     for i in range(end):
         first, middle, last = h * slopes[0, i], h * (slopes[1, i] + slopes[2, i]), h * slopes[3, i]
@@ -103,6 +105,7 @@ def _advance(
 
 class Rk4(Solver):
     defaults: ClassVar[dict[str, Any]] = {"step": 1e-5}
+    remedy = "Try a shorter `step`."
 
     @classmethod
     def checked(cls, options: dict[str, Any]) -> dict[str, Any]:

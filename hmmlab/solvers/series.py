@@ -130,7 +130,9 @@ def micro_step(
     scale = fixed if fixed else memory[_NEXT_SCALE]
     while True:
         expand(plant, series, t, scale, end)
-        span = 1.0 if fixed else min(_allowed_span(layout, series, scale, end), _LONGEST_STEP / scale)
+        span = (
+            1.0 if fixed else min(_allowed_span(layout, series, scale, end), _LONGEST_STEP / scale)
+        )
         if span > 0.01 or scale < _SHORTEST_STEP:
             break
         scale *= 0.01  # the coefficients have overflowed, or soon will

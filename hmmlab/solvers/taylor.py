@@ -50,6 +50,9 @@ class Taylor(Solver):
         self.fixed = options["step"] or 0.0
         if self.fixed:
             self.fastest = self.fixed / max(1, order / 4)  # within the region of stability
+            self.remedy = "Try a shorter `step`, or leave it out for defect control."
 
     def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        return micro_steps(self.stage.plant, self.series, self.recorder, row, stop, pause, self.fixed)
+        return micro_steps(
+            self.stage.plant, self.series, self.recorder, row, stop, pause, self.fixed
+        )

@@ -12,7 +12,9 @@ from hmmlab.system.circuit import FIXED, Circuit
 _MOST_R_OVER_X = 20.0
 
 
-def add_shunt(circuit: Circuit, bus: int, admittance: complex, name: str, owner: int = FIXED) -> None:
+def add_shunt(
+    circuit: Circuit, bus: int, admittance: complex, name: str, owner: int = FIXED
+) -> None:
     """G beside C, or G beside a series R-L whose current is the element `name`."""
     conductance, inductive = admittance.real, -admittance.imag
     if inductive > 0:

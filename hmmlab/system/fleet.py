@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from hmmlab.tracing.graph import evaluate
 
 # Only the library's models: a user's may read variables that change between runs.
 _traced: dict[tuple[type[Model], ...], list[Program]] = defaultdict(list)
+# Loading a program's kernels extends its graph, which threads must not do at once.
+tracing_lock = threading.RLock()
 
 
 @dataclass
@@ -59,12 +62,16 @@ class Device:
         value = getattr(model, name)
         if isinstance(value, State | Setpoint | complex):
             kind = type(model).__name__
-            raise InputError(f"generator {self.label}: {kind}.start must set self.{name} to a real number")
+            raise InputError(
+                f"generator {self.label}: {kind}.start must set self.{name} to a real number"
+            )
         return float(value)
 
     def setpoint_key(self, name: str) -> str:
         """Whose set-point it is: a controller's takes the place of its machine's."""
-        role = next(role for role in reversed(list(self.models)) if name in self.models[role].setpoints)
+        role = next(
+            role for role in reversed(list(self.models)) if name in self.models[role].setpoints
+        )
         return name if role == "source" else f"{role}.{name}"
 
 

@@ -28,7 +28,9 @@ def add_branches(circuit: Circuit, grid: Grid) -> None:
         ends = at[branch.from_bus], at[branch.to_bus]
         star = next((end for end in ends if grid.buses[end].star), None)
         if branch.x < -_LEAST_REACTANCE and star is None:
-            elements.add_branch(circuit, branch, ends, _LEAST_REACTANCE, _LEAST_REACTANCE - branch.x)
+            elements.add_branch(
+                circuit, branch, ends, _LEAST_REACTANCE, _LEAST_REACTANCE - branch.x
+            )
         else:
             inductance = branch.x if abs(branch.x) > _LEAST_REACTANCE else _LEAST_REACTANCE
             current = elements.add_branch(circuit, branch, ends, inductance)
@@ -42,7 +44,9 @@ def add_branches(circuit: Circuit, grid: Grid) -> None:
             circuit.mutuals.append((currents, common, zero))
 
 
-def add_shunt(circuit: Circuit, bus: int, admittance: complex, name: str, owner: int = FIXED) -> None:
+def add_shunt(
+    circuit: Circuit, bus: int, admittance: complex, name: str, owner: int = FIXED
+) -> None:
     """A negative conductance acts on a filtered voltage, lest it feed the resonances."""
     if admittance.real < 0:
         filtered = _add_follower(circuit, bus, f"{name} filter", _NEGATIVE_LOAD_LAG)

@@ -16,7 +16,7 @@ from hmmlab.errors import InputError
 from hmmlab.grid.events import CurrentInjection, Event
 from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow import solve_power_flow
-from hmmlab.system.fleet import Device, Group, grouped
+from hmmlab.system.fleet import Device, Group, grouped, tracing_lock
 from hmmlab.system.layout import aligned, arrange
 from hmmlab.system.network import build_circuit
 
@@ -42,14 +42,17 @@ class System:
         self.omega0 = self.circuit.omega0
         self.injections = [event for event in events if isinstance(event, CurrentInjection)]
         self.devices = list(self._started(currents.tolist()))
-        self.groups = list(grouped(self.devices, self.omega0))
         elements = len(self.circuit.names)
-        self.layout, self.table = arrange(self.groups, len(grid.buses), elements)
+        with tracing_lock:
+            self.groups = list(grouped(self.devices, self.omega0))
+            self.layout, self.table = arrange(self.groups, len(grid.buses), elements)
         self.device_buses = np.array([device.bus for device in self.devices])
         self.ratings = np.array([device.rating for device in self.devices])
         # Indices in the row: α, β and zero of each element, and α of each device's current.
         alphas = self.layout.pairs + 2 * np.arange(elements)
-        self.elements = np.column_stack([alphas, alphas + 1, self.layout.zeros + np.arange(elements)])
+        self.elements = np.column_stack(
+            [alphas, alphas + 1, self.layout.zeros + np.arange(elements)]
+        )
         self.ports = np.empty(len(self.devices), dtype=int)
         # Indices among the constants of each device's "in service", which its frame follows.
         self.service_slots = np.empty(len(self.devices), dtype=int)
@@ -86,7 +89,9 @@ class System:
             DeviceState(index, device, state.key, field)
             for group, indices in self.located(lanes.STATES, "states")
             for device, own in zip(group.members.tolist(), indices.tolist(), strict=True)
-            for index, state, field in zip(own, group.program.states, group.program.fields, strict=True)
+            for index, state, field in zip(
+                own, group.program.states, group.program.fields, strict=True
+            )
         ]
         return sorted(found, key=lambda state: state.device)
 

@@ -46,7 +46,9 @@ def build_circuit(
         shunt(circuit, position, bus.shunt, f"reactor {bus.number}")
     for owner, branch in enumerate(grid.branches):
         for end, own in ((branch.from_bus, branch.from_shunt), (branch.to_bus, branch.to_shunt)):
-            shunt(circuit, at[end], own + 0.5j * branch.b, f"reactor {branch.label} at {end}", owner)
+            shunt(
+                circuit, at[end], own + 0.5j * branch.b, f"reactor {branch.label} at {end}", owner
+            )
     for position, admittance in loads.items():
         name = f"load {grid.buses[position].number}"
         shunt(circuit, position, admittance, name, load_owner(grid, position))

@@ -48,7 +48,9 @@ def pack(
 
 
 def _entries(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> Entries:
-    return Entries(np.column_stack([rows, columns]).astype(np.uint32), np.ascontiguousarray(weights))
+    return Entries(
+        np.column_stack([rows, columns]).astype(np.uint32), np.ascontiguousarray(weights)
+    )
 
 
 def _packed(

@@ -31,8 +31,12 @@ def require_rest(stage: Stage, row: np.ndarray) -> None:
     if moving:
         first, *others = (state for state in moving if state.device == moving[0].device)
         more = "".join(f"; that of {state.key} is {rates[state.index]:.3g}" for state in others)
-        raise _restless(system, first, f"has the rate {rates[first.index]:.3g} per second, not 0{more}")
-    for device, port in zip(system.devices[: len(system.grid.generators)], system.ports, strict=False):
+        raise _restless(
+            system, first, f"has the rate {rates[first.index]:.3g} per second, not 0{more}"
+        )
+    for device, port in zip(
+        system.devices[: len(system.grid.generators)], system.ports, strict=False
+    ):
         current = complex(*limited[port : port + 2])
         if not abs(current - device.current) <= _LARGEST_OFFSET:
             raise InputError(

@@ -53,7 +53,9 @@ class Stage:
         """mass × rates = coupling @ row, before any contact."""
         system = self.system
         rows, columns, values, zeros = system.circuit.couplings(self.topology.absent)
-        (r_alpha, r_beta, r_zero), (c_alpha, c_beta, c_zero) = system.elements[[rows, columns]].transpose(0, 2, 1)
+        (r_alpha, r_beta, r_zero), (c_alpha, c_beta, c_zero) = system.elements[
+            [rows, columns]
+        ].transpose(0, 2, 1)
         buses = system.elements[system.device_buses]
         return self._square(
             (r_alpha, c_alpha, values.real),
@@ -75,7 +77,9 @@ class Stage:
                 own, indices = inverse[part, list(shared)], system.elements[list(shared), part]
                 mutual = reactance / system.omega0
                 block = -mutual * np.outer(own, own) / (1 + mutual * own.sum())  # Sherman-Morrison
-                entries.append((indices.repeat(len(own)), np.tile(indices, len(own)), block.ravel()))
+                entries.append(
+                    (indices.repeat(len(own)), np.tile(indices, len(own)), block.ravel())
+                )
         return self._square(*entries)
 
     def _square(self, *entries: tuple[np.ndarray, np.ndarray, np.ndarray]) -> sparse.csr_array:
@@ -98,7 +102,10 @@ class Stage:
         conductance = np.array([1 / c.resistance if c.resistance else 0.0 for c in contacts])
         own = np.einsum("ij,ji->i", self._reads, self._responses)
         self._weights = np.array(
-            [self._capacitor(c) if c.resistance else 1 / size for c, size in zip(contacts, own, strict=True)]
+            [
+                self._capacitor(c) if c.resistance else 1 / size
+                for c, size in zip(contacts, own, strict=True)
+            ]
         )
         weights = self._weights[:, None]
         # The pseudo-inverse shares the force between contacts that do the same.
@@ -110,7 +117,9 @@ class Stage:
         rows = np.flatnonzero(self._responses.any(axis=1))
         columns = np.flatnonzero(self._forces.any(axis=0))
         change = self._responses[rows] @ self._forces[:, columns]
-        self.matrix -= self._square((rows.repeat(len(columns)), np.tile(columns, len(rows)), change.ravel()))
+        self.matrix -= self._square(
+            (rows.repeat(len(columns)), np.tile(columns, len(rows)), change.ravel())
+        )
         for row, largest in zip(rows, abs(change).max(axis=1, initial=0), strict=True):
             values = self.matrix.data[self.matrix.indptr[row] : self.matrix.indptr[row + 1]]
             values[abs(values) < _ROUNDING * largest] = 0

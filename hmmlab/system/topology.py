@@ -64,7 +64,9 @@ def _end(event: Event) -> float:
 
 def switching_times(events: Sequence[Event]) -> list[float]:
     """All instants at which something is set to happen."""
-    return sorted({time for event in events for time in (instant(event.at), _end(event))} - {np.inf})
+    return sorted(
+        {time for event in events for time in (instant(event.at), _end(event))} - {np.inf}
+    )
 
 
 def topology_at(

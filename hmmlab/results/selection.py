@@ -1,0 +1,139 @@
+"""What a result holds: the meaning of `sample` and `record`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+
+from hmmlab import checks
+from hmmlab.devices import Machine
+from hmmlab.errors import InputError
+from hmmlab.grid.model import Grid
+from hmmlab.system.topology import TIME_DECIMALS, instant
+
+
+class Variable(NamedTuple):
+    dimension: str
+    units: str
+    long_name: str
+    phases: bool = False
+
+
+VARIABLES = {
+    "bus_voltage": Variable("bus", "pu", "bus voltage", phases=True),
+    "branch_current": Variable("branch", "pu", "branch current", phases=True),
+    "speed": Variable("machine", "pu", "rotor speed"),
+    "rotor_angle": Variable("machine", "degrees", "rotor angle"),
+    "voltage_magnitude": Variable("bus", "pu", "voltage magnitude"),
+    "active_power": Variable("generator", "pu", "active power"),
+    "reactive_power": Variable("generator", "pu", "reactive power"),
+    "generator_current": Variable("generator", "pu", "current on the generator's own base"),
+    "frequency": Variable("generator", "Hz", "rotor or PLL frequency"),
+    "field_voltage": Variable("machine", "pu", "field voltage"),
+    "mechanical_power": Variable("machine", "pu", "mechanical power on the machine's own base"),
+    "states": Variable("state", "pu, or rad for an angle", "state"),
+}
+DEFAULT_VARIABLES = ("bus_voltage", "branch_current", "speed", "rotor_angle")
+
+_MEMORY_SHARE = 0.6  # of what is available; using a result takes copies of parts of it
+_COLUMNS_ALWAYS = 5  # the time twice, both steps, and `resolved`
+
+# Variable to labels. Those of "states" are as given, or None for all: only a run knows them.
+Selection = dict[str, Any]
+
+
+def sample_times(sample: Any, duration: float, start: float = 0.0, columns: int = 0) -> np.ndarray:
+    """From an interval or an array of times. Refuses more than fit in memory with `columns`."""
+    if np.ndim(sample) == 0:
+        interval = checks.number("sample", sample, at_least=10.0 ** (3 - TIME_DECIMALS))
+        count = math.ceil((duration - start) / interval - 1e-6) + 1
+        _require_room(count, columns)
+        times = np.round(start + interval * np.arange(max(count, 2)), TIME_DECIMALS)
+        times[-1] = instant(duration)
+        return times
+    try:
+        times = np.round(np.asarray(sample, dtype=float), TIME_DECIMALS)
+    except (TypeError, ValueError):
+        raise InputError(f"sample must be an interval or an array of times: {sample!r}") from None
+    if times.ndim != 1 or not len(times):
+        raise InputError("sample must be an interval, or a flat array of at least one time")
+    outside = times[~((times >= instant(start)) & (times <= instant(duration)))]
+    if len(outside):
+        raise InputError(
+            f"sample holds {outside[0]:g}, not a time from {start:g} to {duration:g} s"
+        )
+    if (np.diff(times) <= 0).any():
+        raise InputError("the times in sample must rise")
+    _require_room(len(times), columns)
+    return times
+
+
+def _require_room(samples: int, columns: int) -> None:
+    needed = 8 * samples * (columns + _COLUMNS_ALWAYS)
+    if needed > 2**26 and needed > (room := _MEMORY_SHARE * _available_memory()):
+        raise InputError(
+            f"{samples:,} samples of {max(columns, 1):,} signals need {needed / 1e9:,.1f} GB, and "
+            f"there is room for {room / 1e9:.1f} GB. Use a longer `sample` interval, or `record` "
+            'less, such as record={"bus_voltage": [1, 2], "speed": None}.'
+        )
+
+
+def _available_memory() -> int:
+    available = int(psutil.virtual_memory().available)
+    # A container's limit is not in the machine's figure.
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            with open(f"/sys/fs/cgroup/{name}") as limit:
+                available = min(available, int(limit.read()) - psutil.Process().memory_info().rss)
+        except (OSError, ValueError):
+            continue
+    return available
+
+
+def selected(record: Any, grid: Grid) -> Selection:
+    """Variables that share a dimension get the union of their labels, in the order given."""
+    if record is None:
+        record = DEFAULT_VARIABLES
+    if not isinstance(record, Mapping):
+        names = _listed(record)
+        record = dict.fromkeys(checks.choice("variable in record", n, VARIABLES) for n in names)
+    by_dimension: dict[str, Any] = {}
+    for name, given in record.items():
+        dimension = VARIABLES[checks.choice("variable in record", name, VARIABLES)].dimension
+        if dimension == "state":
+            by_dimension[dimension] = None if given is None else list(map(str, _listed(given)))
+        else:
+            labels = [*by_dimension.get(dimension, ()), *_labels(grid, dimension, given)]
+            by_dimension[dimension] = list(dict.fromkeys(labels))
+    return {name: by_dimension[VARIABLES[name].dimension] for name in VARIABLES if name in record}
+
+
+def _listed(value: Any) -> list[Any]:
+    many = isinstance(value, Iterable) and not isinstance(value, str)
+    return list(value) if many else [value]
+
+
+def _labels(grid: Grid, dimension: str, given: Any) -> list[Any]:
+    if dimension == "bus":
+        if given is None:
+            return [bus.number for bus in grid.buses if not bus.star]
+        return [grid.buses[grid.bus_index(label)].number for label in _listed(given)]
+    if dimension == "branch":
+        if given is None:
+            return [branch.label for branch in grid.branches]
+        return [grid.branches[grid.branch_index(label)].label for label in _listed(given)]
+    wanted = Machine if dimension == "machine" else object
+    if given is None:
+        return [g.label for g in grid.generators if isinstance(g.source, wanted)]
+    generators = [grid.generators[grid.generator_index(label)] for label in _listed(given)]
+    for generator in generators:
+        if not isinstance(generator.source, wanted):
+            raise InputError(
+                f"record: generator {generator.label} is an inverter and has no rotor. "
+                'Record its "frequency" instead.'
+            )
+    return [generator.label for generator in generators]
