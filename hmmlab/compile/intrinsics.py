@@ -5,11 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from hmmlab.compile.lanes import DOUBLE, INTEGER, KERNEL
+
+# Callers leave out the first argument, which numba's annotations do not say.
+intrinsic: Any = extending.intrinsic
 
 
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:

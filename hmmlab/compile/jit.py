@@ -13,12 +13,17 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
-from numba.core.registry import CPUDispatcher
 
 from hmmlab.compile import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_FLAGS: dict[str, Any] = {
+    "fastmath": {"contract"},  # the other flags would let NaN checks be dropped
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 _PACKAGE = Path(__file__).resolve().parent.parent
 _COMPILED_IMPORT = re.compile(r"^from hmmlab\.((?:compile|system|solvers)\.\w+) import", re.M)
 
@@ -55,24 +60,14 @@ class _SealedCache(caching.NullCache):
         cache.keep(self._key(sig, data.codegen), serialize.dumps(data._reduce()))
 
 
-def _dispatcher(function: Any, **options: Any) -> Any:
-    # "contract" alone: the other fastmath flags would let NaN checks be dropped.
-    dispatcher = numba.njit(
-        fastmath={"contract"}, error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options
-    )(function)
-    if isinstance(dispatcher, CPUDispatcher):  # not with NUMBA_DISABLE_JIT
-        dispatcher._cache = _SealedCache(function)
-        dispatcher.compile = cache.Stopwatch.running()(dispatcher.compile)
-    return dispatcher
-
-
 def compiled(function: Function) -> Function:
     """A function that Python may call. It cannot allocate, and so counts no references."""
-    return _dispatcher(function, _nrt=False)
+    dispatcher: Any = numba.njit(nogil=True, **_FLAGS)(function)
+    dispatcher._cache = _SealedCache(function)
+    dispatcher.compile = cache.Stopwatch.running()(dispatcher.compile)
+    return dispatcher
 
 
 def internal(function: Function) -> Function:
     """Like `compiled`, but quicker to compile and for compiled callers only."""
-    return numba.extending.register_jitable(
-        fastmath={"contract"}, error_model="numpy", _nrt=False, no_cfunc_wrapper=True
-    )(function)
+    return numba.extending.register_jitable(**_FLAGS)(function)

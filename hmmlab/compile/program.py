@@ -49,7 +49,7 @@ class Program:
         # The first two constants, which the solvers write.
         self.in_service = graph.leaf("parameter", "@in_service")
         self.frame = graph.leaf("parameter", "@frame")
-        unit.connect(self.time, *self.voltage, self.frame)
+        unit.connect(self.time, self.voltage[0], self.voltage[1], self.frame)
         traced["source"].equations(unit)
         if unit.current is None:
             raise InputError(f"{type(models['source']).__name__} never calls unit.inject")

@@ -96,7 +96,7 @@ def _restored(field: str, value: Any) -> Any:
 def _pole_labels(events: Sequence[Event]) -> dict[Pole, str]:
     """Such as "fault 7/a"; a second fault there has "fault 7 #2/a"."""
     names: list[str] = []
-    labels = {}
+    labels: dict[Pole, str] = {}
     for number, event in enumerate(events):
         if isinstance(event, Fault | BranchTrip):
             name = f"fault {event.bus}" if isinstance(event, Fault) else f"branch {event.branch}"

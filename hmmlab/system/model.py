@@ -24,7 +24,7 @@ SEQUENCES = ("alpha", "beta", "zero")
 
 
 class DeviceState(NamedTuple):
-    index: int  # in the row
+    index: int  # type: ignore[assignment]  # in the row
     device: int
     key: str  # such as "speed" or "exciter.efd"
     field: State

@@ -25,7 +25,7 @@ def require_rest(stage: Stage, row: np.ndarray) -> None:
         raise _restless(
             system,
             state,
-            f"needs the value {row[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
+            f"needs {row[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
         )
     moving = [states[i] for i in np.flatnonzero(~(abs(rates[indices]) <= _LARGEST_RATE))]
     if moving:
