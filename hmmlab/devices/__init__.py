@@ -26,16 +26,42 @@ from hmmlab.devices.blocks import (
     measured_voltage,
     minimum,
     where,
+ washout, inductor, swing,
 )
 from hmmlab.devices.grid_following import GridFollowing
+from hmmlab.devices.esac1a import Esac1a
+from hmmlab.devices.exst1 import Exst1
+from hmmlab.devices.gast import Gast
+from hmmlab.devices.gencls import Gencls
+from hmmlab.devices.genrou import Genrou
+from hmmlab.devices.gensal import Gensal
+from hmmlab.devices.grid_forming import GridForming
+from hmmlab.devices.hygov import Hygov
+from hmmlab.devices.ieeest import Ieeest
+from hmmlab.devices.infinite_bus import InfiniteBus
+from hmmlab.devices.limits import require_within
 from hmmlab.devices.round_rotor import RoundRotor
 from hmmlab.devices.sexs import Sexs
 from hmmlab.devices.tgov1 import Tgov1
 from hmmlab.devices.unit import Unit, power
 
-INVERTER_CONTROLS: dict[str, type[Inverter]] = {"following": GridFollowing}
+INVERTER_CONTROLS: dict[str, type[Inverter]] = {"following": GridFollowing, "forming": GridForming}
 
 __all__ = [
+    "Esac1a",
+    "Exst1",
+    "Gast",
+    "Gencls",
+    "Genrou",
+    "Gensal",
+    "GridForming",
+    "Hygov",
+    "Ieeest",
+    "InfiniteBus",
+    "require_within",
+    "washout",
+    "inductor",
+    "swing",
     "Angle",
     "Current",
     "Exciter",

@@ -163,6 +163,8 @@ class Source(Model):
 class Machine(Source):
     """A synchronous machine. It reports `speed` and `rotor_angle`, and can take controllers."""
 
+    controllers: ClassVar[tuple[str, ...]] = ("exciter", "governor", "stabilizer")
+
 
 class Inverter(Source):
     """An inverter with all its controls."""

@@ -57,6 +57,25 @@ def lead_lag(state: Value, signal: Value, t_lead: Value, t_lag: Value) -> Value:
     return signal
 
 
+def washout(state: Value, signal: Value, t: Value) -> Value:
+    """s/(1 + s t), switched off if t is 0. At rest the state equals the signal."""
+    return lag(state, signal, t).rate if t > 0 else 0.0
+
+
+def swing(angle: Value, speed: Value, surplus: Value, h: Value, d: Value, omega0: Value) -> None:
+    """A rotor of inertia `h` and damping `d`, accelerated by a `surplus` of power."""
+    speed.rate = (surplus - d * speed) / (2 * h)
+    angle.rate = omega0 * speed
+
+
+def inductor(
+    i_d: Value, i_q: Value, drop_d: Value, drop_q: Value, x: Value, omega0: Value, omega: Value = 1
+) -> None:
+    """The current that a voltage drop drives through `x`, in axes that turn at `omega` pu."""
+    i_d.rate = omega0 * (drop_d / x + omega * i_q)
+    i_q.rate = omega0 * (drop_q / x - omega * i_d)
+
+
 def measured_voltage(square: Value, vd: Value, vq: Value, t: Value) -> Value:
     """The root of the filtered square of the voltage. At rest `square` is |v|²."""
     return (lag(square, vd * vd + vq * vq, t) + _ROOT_FLOOR) ** 0.5

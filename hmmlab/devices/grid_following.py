@@ -6,6 +6,7 @@ import cmath
 
 from hmmlab.devices.base import Angle, Current, Inverter, Parameter, Setpoint, State, Value
 from hmmlab.devices.blocks import clip, lag, measured_voltage
+from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit, power
 
 
@@ -27,6 +28,7 @@ class GridFollowing(Inverter):
     k_f = Parameter(20.0, "pu", "frequency droop gain", at_least=0)
     k_v = Parameter(5.0, "pu", "voltage droop gain", at_least=0)
     id_max = Parameter(1.1, "pu", "active current limit at 1 pu voltage", above=0)
+    id_min = Parameter(0.0, "pu", "lowest active current; negative for storage")
     ir_max = Parameter(0.8, "pu", "reactive current limit", at_least=0)
 
     p_ref = Setpoint("pu", "active power reference, P0")
@@ -55,6 +57,9 @@ class GridFollowing(Inverter):
     def start(self, unit: Unit) -> None:
         self.delta = cmath.phase(unit.v_phasor)
         v, i = unit.phasors(self.delta)
+        require_within(self, "active current", i.real, low="id_min")
+        require_within(self, "active current over voltage", i.real / abs(v), high="id_max")
+        require_within(self, "reactive current", abs(i.imag), high="ir_max")
         self.i_d, self.i_q = i.real, i.imag
         self.p, self.q = self.p_ref, self.q_ref = power(v.real, v.imag, i.real, i.imag)
         self.v_ref, self.v_squared = abs(v), abs(v) ** 2
@@ -73,7 +78,7 @@ class GridFollowing(Inverter):
         w = lag(self.w, self.delta.rate / unit.omega0, self.t_w)
         p_error = self.p_ref - self.k_f * w - lag(self.p, p, self.t_m)
         q_error = self.q_ref + self.k_v * (self.v_ref - v) - lag(self.q, q, self.t_m)
-        active = self._power_loop(self.x_p, p_error, 0.0, self.id_max * v)
+        active = self._power_loop(self.x_p, p_error, self.id_min, self.id_max * v)
         reactive = self._power_loop(self.x_r, q_error, -self.ir_max, self.ir_max)
 
         self._current_loop(unit, self.i_d, self.x_d, self.f_d, active, vd)

@@ -6,32 +6,9 @@ import cmath
 import math
 
 from hmmlab.devices.base import Angle, Current, Machine, Parameter, Setpoint, Speed, State, Value
-from hmmlab.devices.blocks import measured_voltage
+from hmmlab.devices.blocks import measured_voltage, swing
+from hmmlab.devices.rotor_axis import RotorAxis
 from hmmlab.devices.unit import Unit, power
-
-
-class _Axis:
-    """The circuit values of one rotor axis with two windings, by the classical formulas."""
-
-    def __init__(self, x: Value, x1: Value, x2: Value, xl: Value, t1: Value, t2: Value) -> None:
-        self.mutual = x - xl
-        self.subtransient = x2 - xl
-        self.leakage1 = 1 / (1 / (x1 - xl) - 1 / self.mutual)
-        self.leakage2 = 1 / (1 / self.subtransient - 1 / (x1 - xl))
-        # ω0 R, which is all that the flux equations need.
-        self.decay1 = (self.mutual + self.leakage1) / t1
-        self.decay2 = (self.leakage2 + x1 - xl) / t2
-
-    def linked(self, first: Value, second: Value) -> Value:
-        """The rotor's share of the mutual flux, or of its rate."""
-        return self.subtransient * (first / self.leakage1 + second / self.leakage2)
-
-    def drive(self, first: Value, second: Value, current: Value, field: Value) -> Value:
-        """Set the rates of both windings' fluxes, and return the mutual flux."""
-        flux = self.linked(first, second) - self.subtransient * current
-        first.rate = self.decay1 * (field / self.mutual - (first - flux) / self.leakage1)
-        second.rate = self.decay2 * (flux - second) / self.leakage2
-        return flux
 
 
 class RoundRotor(Machine):
@@ -75,50 +52,69 @@ class RoundRotor(Machine):
         return self.h
 
     def check(self) -> None:
-        self.require_ascending("xl", "xd2", "xd1", "xd", strictly=True)
-        self.require_ascending("xl", "xq2", "xq1", "xq", strictly=True)
+        for reactances in (("xd2", "xd1", "xd"), ("xq2", "xq1", "xq")):
+            self.require_ascending(*reactances)
+            self.require_ascending("xl", reactances[0], strictly=True)
 
-    def _axes(self) -> tuple[_Axis, _Axis]:
+    def axes(self) -> tuple[RotorAxis, RotorAxis]:
         return (
-            _Axis(self.xd, self.xd1, self.xd2, self.xl, self.td01, self.td02),
-            _Axis(self.xq, self.xq1, self.xq2, self.xl, self.tq01, self.tq02),
+            RotorAxis(self.xd, self.xd1, self.xd2, self.xl, self.td01, self.td02),
+            RotorAxis(self.xq, self.xq1, self.xq2, self.xl, self.tq01, self.tq02),
         )
 
+    def saturation(self, flux_d: Value, flux_q: Value) -> tuple[Value, Value]:
+        """The excitation that the iron takes on each axis, at these subtransient fluxes."""
+        return 0.0, 0.0
+
+    def saturated_xq(self, unit: Unit) -> float:
+        """The q-axis synchronous reactance at the power flow's point."""
+        return self.xq
+
     def start(self, unit: Unit) -> None:
-        d_axis, q_axis = self._axes()
-        behind_xq = unit.v_phasor + complex(self.ra, self.xq) * unit.i_phasor
+        d_axis, q_axis = self.axes()
+        behind_xq = unit.v_phasor + complex(self.ra, self.saturated_xq(unit)) * unit.i_phasor
         self.delta, self.speed = cmath.phase(behind_xq) - math.pi / 2, 0.0
         v, i = unit.phasors(self.delta)
         self.i_d, self.i_q, self.v_squared = i.real, i.imag, abs(v) ** 2
-        self.psi_1d = v.imag + self.ra * i.imag + self.xl * i.real
-        self.efd0 = self.psi_1d + d_axis.mutual * i.real
-        self.psi_fd = self.psi_1d + d_axis.leakage1 * self.efd0 / d_axis.mutual
-        self.psi_1q = self.psi_2q = -q_axis.mutual * i.imag
+        stator = (v + self.ra * i) / 1j
+        flux_d, flux_q = stator.real + self.xd2 * i.real, stator.imag + self.xq2 * i.imag
+        self.psi_fd, self.psi_1d = d_axis.at_rest(flux_d, i.real)
+        self.psi_1q, self.psi_2q = q_axis.at_rest(flux_q, i.imag)
+        self.efd0 = self._excitation(flux_d, flux_q)[0]
         delivered = (v * i.conjugate()).real
         self.p_ref = delivered + self.ra * abs(i) ** 2
         unit.start_controllers(v=abs(v), pe=delivered, efd=self.efd0, pm=self.p_ref)
 
     def equations(self, unit: Unit) -> None:
-        d_axis, q_axis = self._axes()
+        d_axis, q_axis = self.axes()
         vd, vq = unit.voltage(self.delta)
         i_d, i_q, omega = self.i_d, self.i_q, 1 + self.speed
-        air_gap = d_axis.linked(self.psi_fd, self.psi_1d) - d_axis.subtransient * i_d
+        flux_d = d_axis.subtransient(self.psi_fd, self.psi_1d)
+        flux_q = q_axis.subtransient(self.psi_1q, self.psi_2q)
+        ifd, i1q = self._excitation(flux_d, flux_q)
         efd, pm = unit.run_controllers(
             v=measured_voltage(self.v_squared, vd, vq, self.t_r),
             speed=self.speed,
             pe=power(vd, vq, i_d, i_q)[0],
-            ifd=d_axis.mutual * (self.psi_fd - air_gap) / d_axis.leakage1,
+            ifd=ifd,
             efd=self.efd0,
             pm=self.p_ref,
         )
-        psi_d = d_axis.drive(self.psi_fd, self.psi_1d, i_d, efd) - self.xl * i_d
-        psi_q = q_axis.drive(self.psi_1q, self.psi_2q, i_q, 0.0) - self.xl * i_q
-        psi_d_rate = unit.omega0 * (vd + omega * psi_q + self.ra * i_d)
-        psi_q_rate = unit.omega0 * (vq - omega * psi_d + self.ra * i_q)
-        i_d.rate = (d_axis.linked(self.psi_fd.rate, self.psi_1d.rate) - psi_d_rate) / self.xd2
-        i_q.rate = (q_axis.linked(self.psi_1q.rate, self.psi_2q.rate) - psi_q_rate) / self.xq2
-        air_gap_power = (omega * psi_d) * i_q - (omega * psi_q) * i_d
-        self.speed.rate = (pm - air_gap_power - self.d * self.speed) / (2 * self.h)
-        self.delta.rate = unit.omega0 * self.speed
+        flux_d_rate = d_axis.drive(self.psi_fd, self.psi_1d, i_d, efd - ifd)
+        flux_q_rate = q_axis.drive(self.psi_1q, self.psi_2q, i_q, -i1q)
+        turning_d, turning_q = omega * (flux_d - self.xd2 * i_d), omega * (flux_q - self.xq2 * i_q)
+        i_d.rate = (flux_d_rate - unit.omega0 * (vd + turning_q + self.ra * i_d)) / self.xd2
+        i_q.rate = (flux_q_rate - unit.omega0 * (vq - turning_d + self.ra * i_q)) / self.xq2
+        air_gap_power = turning_d * i_q - turning_q * i_d
+        swing(self.delta, self.speed, pm - air_gap_power, self.h, self.d, unit.omega0)
         unit.inject(i_d, i_q, self.delta)
-        unit.report(speed=omega, rotor_angle=self.delta * (180 / math.pi) + 90)
+        unit.report_rotor(self.delta, self.speed)
+
+    def _excitation(self, flux_d: Value, flux_q: Value) -> tuple[Value, Value]:
+        """The currents of the field and of the first q-axis damper."""
+        d_axis, q_axis = self.axes()
+        iron_d, iron_q = self.saturation(flux_d, flux_q)
+        return (
+            d_axis.excitation(self.psi_fd, self.psi_1d, self.i_d) + iron_d,
+            q_axis.excitation(self.psi_1q, self.psi_2q, self.i_q) + iron_q,
+        )

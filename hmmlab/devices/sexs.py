@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from hmmlab.devices.base import Exciter, Parameter, Setpoint, State, Value
 from hmmlab.devices.blocks import lag, lead_lag
+from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit
 
 
@@ -26,6 +27,7 @@ class Sexs(Exciter):
         self.require_ascending("emin", "emax")
 
     def start(self, unit: Unit) -> None:
+        require_within(self, "field voltage", unit.efd, "emin", "emax")
         self.efd = unit.efd
         self.x = unit.efd / self.k
         self.v_ref = unit.v + self.x

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from hmmlab.devices.base import Governor, Parameter, Setpoint, State, Value
 from hmmlab.devices.blocks import lag, lead_lag
+from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit
 
 
@@ -27,6 +28,7 @@ class Tgov1(Governor):
         self.require_ascending("vmin", "vmax")
 
     def start(self, unit: Unit) -> None:
+        require_within(self, "valve position", unit.pm, "vmin", "vmax")
         self.p_ref = self.valve = self.x = unit.pm
 
     def equations(self, unit: Unit) -> Value:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import math
 from collections.abc import Mapping
 
 from hmmlab.devices.base import Model, Value
@@ -70,6 +71,10 @@ class Unit:
     def report(self, **signals: Value) -> None:
         """Offer signals to `record`, by the names of the result's variables."""
         self.reports.update(signals)
+
+    def report_rotor(self, angle: Value, speed: Value) -> None:
+        """Offer a machine's `speed` and `rotor_angle`, from its d axis and speed deviation."""
+        self.report(speed=1 + speed, rotor_angle=angle * (180 / math.pi) + 90)
 
     def start_controllers(self, *, v: float, pe: float, efd: float, pm: float) -> None:
         """Bring the controllers to rest at these values."""

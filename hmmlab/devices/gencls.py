@@ -1,0 +1,62 @@
+"""The classical machine, GENCLS."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+from hmmlab.devices.base import Angle, Current, Machine, Parameter, Setpoint, Speed
+from hmmlab.devices.blocks import inductor, swing
+from hmmlab.devices.unit import Unit, power
+
+
+class Gencls(Machine):
+    """A constant flux behind the transient reactance, on a rotor. It takes a governor only."""
+
+    controllers = ("governor",)
+
+    xd1 = Parameter(0.3, "pu", "transient reactance", above=0)
+    ra = Parameter(0.0025, "pu", "stator resistance", at_least=0)
+    h = Parameter(4.0, "s", "inertia constant", above=0)
+    d = Parameter(0.0, "pu", "damping")
+
+    flux = Setpoint("pu", "flux behind the transient reactance")
+    p_ref = Setpoint("pu", "mechanical power without a governor")
+
+    delta = Angle("rad", "rotor angle (d axis)")
+    speed = Speed("pu", "speed deviation")
+    i_d = Current("pu", "d-axis stator current")
+    i_q = Current("pu", "q-axis stator current")
+
+    @property
+    def reactance(self) -> float:
+        return self.xd1
+
+    @property
+    def inertia(self) -> float:
+        return self.h
+
+    def start(self, unit: Unit) -> None:
+        self.flux, q_axis = cmath.polar(unit.v_phasor + complex(self.ra, self.xd1) * unit.i_phasor)
+        self.delta, self.speed = q_axis - math.pi / 2, 0.0
+        v, i = unit.phasors(self.delta)
+        self.i_d, self.i_q, self.p_ref = i.real, i.imag, self.flux * i.imag
+        unit.start_controllers(v=abs(v), pe=(v * i.conjugate()).real, efd=self.flux, pm=self.p_ref)
+
+    def equations(self, unit: Unit) -> None:
+        vd, vq = unit.voltage(self.delta)
+        i_d, i_q, omega = self.i_d, self.i_q, 1 + self.speed
+        _, pm = unit.run_controllers(
+            v=(vd * vd + vq * vq) ** 0.5,
+            speed=self.speed,
+            pe=power(vd, vq, i_d, i_q)[0],
+            ifd=self.flux,
+            efd=self.flux,
+            pm=self.p_ref,
+        )
+        emf = omega * self.flux
+        drop_d, drop_q = -vd - self.ra * i_d, emf - vq - self.ra * i_q
+        inductor(i_d, i_q, drop_d, drop_q, self.xd1, unit.omega0, omega)
+        swing(self.delta, self.speed, pm - emf * i_q, self.h, self.d, unit.omega0)
+        unit.inject(i_d, i_q, self.delta)
+        unit.report_rotor(self.delta, self.speed)

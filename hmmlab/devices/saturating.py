@@ -1,0 +1,26 @@
+"""What the two saturating machines, GENROU and GENSAL, have in common."""
+
+from __future__ import annotations
+
+from hmmlab.devices.base import Parameter, Value
+from hmmlab.devices.round_rotor import RoundRotor
+from hmmlab.devices.saturation import Point, require_rising
+
+
+class SaturatingMachine(RoundRotor):
+    """A machine with one subtransient reactance for both axes, and a saturation curve."""
+
+    s10 = Parameter(0.0, "", "saturation at 1.0 pu flux; 0 for none", at_least=0)
+    s12 = Parameter(0.0, "", "saturation at 1.2 pu flux", at_least=0)
+
+    @property
+    def xq2(self) -> Value:  # type: ignore[override]
+        return self.xd2
+
+    @property
+    def curve(self) -> tuple[Point, Point]:
+        return (1.0, self.s10), (1.2, self.s12)
+
+    def check(self) -> None:
+        super().check()
+        require_rising(self, *self.curve)
