@@ -19,22 +19,24 @@ from hmmlab.devices.base import (
 )
 from hmmlab.devices.blocks import (
     clip,
+    inductor,
     integrate,
     lag,
     lead_lag,
     maximum,
     measured_voltage,
     minimum,
+    swing,
+    washout,
     where,
- washout, inductor, swing,
 )
-from hmmlab.devices.grid_following import GridFollowing
 from hmmlab.devices.esac1a import Esac1a
 from hmmlab.devices.exst1 import Exst1
 from hmmlab.devices.gast import Gast
 from hmmlab.devices.gencls import Gencls
 from hmmlab.devices.genrou import Genrou
 from hmmlab.devices.gensal import Gensal
+from hmmlab.devices.grid_following import GridFollowing
 from hmmlab.devices.grid_forming import GridForming
 from hmmlab.devices.hygov import Hygov
 from hmmlab.devices.ieeest import Ieeest
@@ -48,25 +50,21 @@ from hmmlab.devices.unit import Unit, power
 INVERTER_CONTROLS: dict[str, type[Inverter]] = {"following": GridFollowing, "forming": GridForming}
 
 __all__ = [
+    "Angle",
+    "Current",
     "Esac1a",
+    "Exciter",
     "Exst1",
     "Gast",
     "Gencls",
     "Genrou",
     "Gensal",
+    "Governor",
+    "GridFollowing",
     "GridForming",
     "Hygov",
     "Ieeest",
     "InfiniteBus",
-    "require_within",
-    "washout",
-    "inductor",
-    "swing",
-    "Angle",
-    "Current",
-    "Exciter",
-    "Governor",
-    "GridFollowing",
     "Inverter",
     "Machine",
     "Model",
@@ -83,6 +81,7 @@ __all__ = [
     "clip",
     "cos",
     "exp",
+    "inductor",
     "integrate",
     "lag",
     "lead_lag",
@@ -91,8 +90,11 @@ __all__ = [
     "measured_voltage",
     "minimum",
     "power",
+    "require_within",
     "sin",
     "sqrt",
+    "swing",
     "tanh",
+    "washout",
     "where",
 ]

@@ -148,6 +148,7 @@ class Source(Model):
     """A model that connects to a bus: it reads `unit.voltage` and calls `unit.inject`."""
 
     role = "source"
+    controllers: ClassVar[tuple[str, ...]] = ()
 
     @property
     def reactance(self) -> float:

@@ -41,13 +41,14 @@ class Gencls(Machine):
         self.delta, self.speed = q_axis - math.pi / 2, 0.0
         v, i = unit.phasors(self.delta)
         self.i_d, self.i_q, self.p_ref = i.real, i.imag, self.flux * i.imag
-        unit.start_controllers(v=abs(v), pe=(v * i.conjugate()).real, efd=self.flux, pm=self.p_ref)
+        unit.start_controllers(v=v, pe=(v * i.conjugate()).real, efd=self.flux, pm=self.p_ref)
 
     def equations(self, unit: Unit) -> None:
         vd, vq = unit.voltage(self.delta)
         i_d, i_q, omega = self.i_d, self.i_q, 1 + self.speed
         _, pm = unit.run_controllers(
             v=(vd * vd + vq * vq) ** 0.5,
+            axes=(vd, vq),
             speed=self.speed,
             pe=power(vd, vq, i_d, i_q)[0],
             ifd=self.flux,

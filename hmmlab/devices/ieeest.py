@@ -8,14 +8,18 @@ from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit
 from hmmlab.errors import InputError
 
-SPEED, POWER, ACCELERATING_POWER, VOLTAGE, VOLTAGE_RATE = _INPUTS = 1, 3, 4, 5, 6
+SPEED, FREQUENCY, POWER, ACCELERATING_POWER, VOLTAGE, VOLTAGE_RATE = _INPUTS = 1, 2, 3, 4, 5, 6
 _RATE_FILTER = 0.005  # s
+_FREQUENCY_FILTER = 0.04  # s
+_DEAD_BUS = 1e-4  # squared voltage, below which the measured frequency gives way to the speed
 
 
 class Ieeest(Stabilizer):
     """A filter (1 + a5 s + a6 s²)/((1 + a1 s + a2 s²)(1 + a3 s + a4 s²)), lead-lags, a washout."""
 
-    mode = Parameter(1.0, "", "input: 1 speed, 3 power, 4 accelerating power, 5 voltage, 6 dV/dt")
+    mode = Parameter(
+        1.0, "", "input: 1 speed, 2 bus frequency, 3 power, 4 accelerating power, 5 V, 6 dV/dt"
+    )
     a1 = Parameter(0.0, "s", "first filter denominator, s term")
     a2 = Parameter(0.0, "s²", "first filter denominator, s² term", at_least=0)
     a3 = Parameter(0.0, "s", "second filter denominator, s term")
@@ -37,6 +41,8 @@ class Ieeest(Stabilizer):
     input0 = Setpoint("pu", "input at rest")
 
     x_rate = State("pu", "filter of the voltage's rate")
+    vd = State("pu", "filtered d-axis voltage, for the bus frequency")
+    vq = State("pu", "filtered q-axis voltage")
     f1 = State("pu", "first filter output")
     f1_rate = State("pu/s", "its rate")
     f2 = State("pu", "second filter output")
@@ -57,9 +63,12 @@ class Ieeest(Stabilizer):
         self.input0 = self._input(unit)
         for name in self.states:
             setattr(self, name, 0.0)
+        self.vd, self.vq = unit.vd, unit.vq
 
     def equations(self, unit: Unit) -> Value:
         signal = self._input(unit) - self.input0
+        if self.mode == FREQUENCY:
+            signal += self._slip(unit)
         if self.mode == VOLTAGE_RATE:
             signal = washout(self.x_rate, signal, _RATE_FILTER)
         signal = lead_lag(self.x1, self._filtered(signal), self.t1, self.t2)
@@ -74,11 +83,16 @@ class Ieeest(Stabilizer):
         return where(unit.v < self.vcl, 0.0, output) if self.vcl > 0 else output
 
     def _input(self, unit: Unit) -> Value:
-        if self.mode == SPEED:
+        if self.mode in (SPEED, FREQUENCY):
             return unit.speed
         if self.mode == POWER:
             return unit.pe
         return unit.pm - unit.pe if self.mode == ACCELERATING_POWER else unit.v
+
+    def _slip(self, unit: Unit) -> Value:
+        """How fast the terminal voltage turns against the rotor, in pu."""
+        vd, vq = lag(self.vd, unit.vd, _FREQUENCY_FILTER), lag(self.vq, unit.vq, _FREQUENCY_FILTER)
+        return (vd * vq.rate - vq * vd.rate) / (vd * vd + vq * vq + _DEAD_BUS) / unit.omega0
 
     def _filtered(self, signal: Value) -> Value:
         first = _poles(self.f1, self.f1_rate, [signal], self.a1, self.a2)

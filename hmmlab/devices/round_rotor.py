@@ -83,7 +83,7 @@ class RoundRotor(Machine):
         self.efd0 = self._excitation(flux_d, flux_q)[0]
         delivered = (v * i.conjugate()).real
         self.p_ref = delivered + self.ra * abs(i) ** 2
-        unit.start_controllers(v=abs(v), pe=delivered, efd=self.efd0, pm=self.p_ref)
+        unit.start_controllers(v=v, pe=delivered, efd=self.efd0, pm=self.p_ref)
 
     def equations(self, unit: Unit) -> None:
         d_axis, q_axis = self.axes()
@@ -94,6 +94,7 @@ class RoundRotor(Machine):
         ifd, i1q = self._excitation(flux_d, flux_q)
         efd, pm = unit.run_controllers(
             v=measured_voltage(self.v_squared, vd, vq, self.t_r),
+            axes=(vd, vq),
             speed=self.speed,
             pe=power(vd, vq, i_d, i_q)[0],
             ifd=ifd,

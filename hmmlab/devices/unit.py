@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from hmmlab.devices.base import Model, Value
 from hmmlab.errors import InputError
 
+_60_HZ = 2 * math.pi * 60
+
 
 class Unit:
     """One source with its controllers, in pu of the source's own rating.
@@ -30,6 +32,9 @@ class Unit:
     # What a machine offers its controllers.
     v: Value
     """Measured terminal voltage."""
+    vd: Value
+    vq: Value
+    """Terminal voltage in the rotor's axes, unfiltered."""
     speed: Value
     """Speed deviation; 0 at rest."""
     pe: Value
@@ -48,6 +53,16 @@ class Unit:
         self.omega0 = omega0
         self.current: tuple[Value, Value] | None = None
         self.reports: dict[str, Value] = {}
+
+    @classmethod
+    def started(
+        cls, models: Mapping[str, Model], voltage: complex, current: complex, omega0: float = _60_HZ
+    ) -> Unit:
+        """A unit whose own copies of `models` are at rest with these phasors at its terminal."""
+        unit = cls({role: model.working_copy() for role, model in models.items()}, omega0)
+        unit.v_phasor, unit.i_phasor = voltage, current
+        unit.models["source"].start(unit)
+        return unit
 
     def connect(self, time: Value, v_alpha: Value, v_beta: Value, frame: Value) -> None:
         """Attach the bus, whose α axis the solver has turned by the angle `frame`."""
@@ -76,18 +91,27 @@ class Unit:
         """Offer a machine's `speed` and `rotor_angle`, from its d axis and speed deviation."""
         self.report(speed=1 + speed, rotor_angle=angle * (180 / math.pi) + 90)
 
-    def start_controllers(self, *, v: float, pe: float, efd: float, pm: float) -> None:
-        """Bring the controllers to rest at these values."""
-        self.v, self.pe, self.efd, self.ifd, self.pm, self.speed = v, pe, efd, efd, pm, 0.0
+    def start_controllers(self, *, v: complex, pe: float, efd: float, pm: float) -> None:
+        """Bring the controllers to rest at these values, where `v` is vd + j vq."""
+        self.v, self.vd, self.vq = abs(v), v.real, v.imag
+        self.pe, self.efd, self.ifd, self.pm, self.speed = pe, efd, efd, pm, 0.0
         for role, model in self.models.items():
             if role != "source":
                 model.start(self)
 
     def run_controllers(
-        self, *, v: Value, speed: Value, pe: Value, ifd: Value, efd: Value, pm: Value
+        self,
+        *,
+        v: Value,
+        axes: tuple[Value, Value],
+        speed: Value,
+        pe: Value,
+        ifd: Value,
+        efd: Value,
+        pm: Value,
     ) -> tuple[Value, Value]:
         """The field voltage and mechanical power; `efd` and `pm` stand in for a missing one."""
-        self.v, self.speed, self.pe, self.ifd = v, speed, pe, ifd
+        self.v, (self.vd, self.vq), self.speed, self.pe, self.ifd = v, axes, speed, pe, ifd
         self.pm = self._output("governor", pm)
         self.vs = self._output("stabilizer", 0.0)
         self.efd = self._output("exciter", efd)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 from hmmlab.devices import Exciter, Governor, Model, Source, Stabilizer
 
@@ -90,3 +92,7 @@ class Generator:
     @property
     def models(self) -> dict[str, Model]:
         return {role: model for role in ROLES if (model := getattr(self, role)) is not None}
+
+    def with_models(self, models: Mapping[str, Any]) -> Generator:
+        """This generator with other models, or None, in the given roles."""
+        return replace(self, **models)

@@ -10,9 +10,9 @@ from numbers import Integral
 from typing import Any
 
 from hmmlab import checks
-from hmmlab.devices import INVERTER_CONTROLS, Machine, Model
+from hmmlab.devices import INVERTER_CONTROLS, Machine, Model, Source
 from hmmlab.errors import InputError
-from hmmlab.grid.equipment import Branch, Bus, Generator, Load
+from hmmlab.grid.equipment import ROLES, Branch, Bus, Generator, Load
 
 WINDINGS = ("grounded-wye", "wye", "delta")
 
@@ -122,12 +122,13 @@ class Grid:
             raise InputError(
                 f"device must be a model with its values, such as Sexs(k=50): {device!r}"
             )
-        fields: dict[str, Any] = {device.role: device}
-        if device.role == "source" and not isinstance(device, Machine):
-            fields |= {"exciter": None, "governor": None, "stabilizer": None}
-        if device.role != "source" and not isinstance(self.generators[position].source, Machine):
-            raise InputError(f"generator {generator} is an inverter and takes no {device.role}")
-        return self._with_generator(position, **fields)
+        source = device if isinstance(device, Source) else self.generators[position].source
+        taken = ("source", *source.controllers)
+        if device.role not in taken:
+            kind = type(source).__name__
+            raise InputError(f"generator {generator} ({kind}) takes no {device.role}")
+        dropped = {role: None for role in ROLES if role not in taken}
+        return self._with_generator(position, **dropped, **{device.role: device})
 
     def with_zero_sequence(
         self,
