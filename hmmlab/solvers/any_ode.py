@@ -199,13 +199,13 @@ class _Run:
 
     def dataset(self) -> xr.Dataset:
         times, micro, macro, resolved = map(np.array, zip(*self.points, strict=True))
-        ends, forces, steps = ([window[i] for window in self.windows] for i in range(3))
+        ends, forces, steps = (np.array([window[i] for window in self.windows]) for i in range(3))
         return xr.Dataset(
             {
                 "micro_state": (("time", "micro"), micro),
                 "macro_state": (("time", "macro"), macro),
                 "resolved": ("time", resolved),
-                "force": (("window_end", "macro"), np.reshape(forces, (-1, macro.shape[1]))),
+                "force": (("window_end", "macro"), forces.reshape(-1, macro.shape[1])),
                 "macro_step": ("window_end", steps),
             },
             {"time": times, "window_end": ends},
