@@ -21,6 +21,10 @@ class SimulationError(RuntimeError):
         self.result = result
 
 
+class AccuracyWarning(UserWarning):
+    """The macro-steps of `hmm` do not follow the solution."""
+
+
 class OscillationWarning(UserWarning):
     """The grid has a growing oscillation."""
 

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from hmmlab import checks
 from hmmlab.errors import InputError
-from hmmlab.files import bundled
 from hmmlab.grid.builtin import builtin
+from hmmlab.grid.cases import paper_cases
 from hmmlab.grid.events import EVENTS, Event
 from hmmlab.grid.model import Grid
 
@@ -47,12 +45,6 @@ def as_events(events: Any) -> list[Event]:
         if not isinstance(event, Event):
             raise InputError(f"events must be a list of {', '.join(EVENTS)}; found {event!r}")
     return listed
-
-
-@cache
-def paper_cases() -> dict[str, dict[str, Any]]:
-    """Each case's grid, events, duration, plotted branch and `hmm` settings."""
-    return tomllib.loads((bundled("data") / "cases.toml").read_text(encoding="utf-8"))
 
 
 def scenario(name: str) -> Scenario:

@@ -14,7 +14,7 @@ import xarray as xr
 
 from hmmlab import checks
 from hmmlab.compile.cache import Stopwatch
-from hmmlab.errors import InputError, OscillationWarning, SimulationError
+from hmmlab.errors import AccuracyWarning, InputError, OscillationWarning, SimulationError
 from hmmlab.results.channels import Channels
 from hmmlab.results.dataset import waveforms
 from hmmlab.results.selection import sample_times, selected
@@ -117,6 +117,8 @@ class Run:
                 state,
                 result,
             )
+        if result.attrs.get("doubt"):
+            warnings.warn(result.attrs["doubt"], AccuracyWarning, stacklevel=3)
         return result
 
     def _dataset(self, solver: Solver, trail: Trail) -> xr.Dataset:

@@ -1,0 +1,177 @@
+"""`hmm`: the paper's heterogeneous multiscale method on a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hmmlab import checks
+from hmmlab.errors import InputError
+from hmmlab.grid.cases import paper_cases
+from hmmlab.grid.model import Grid
+from hmmlab.solvers import averaging
+from hmmlab.solvers.base import Solver
+from hmmlab.solvers.park import FRAMES, SPLITS, Park, park_for
+from hmmlab.solvers.recorder import MACRO_STEPS, PAUSED, REACHED, TIME, Recorder
+from hmmlab.solvers.series import SERIES_DEFAULTS, checked_series_options, new_series
+from hmmlab.solvers.taylor import micro_steps
+from hmmlab.solvers.windows import MISS, MISS_TIME, Windows, alternate, new_windows
+from hmmlab.system.model import System
+from hmmlab.system.stage import Stage
+
+_WINDOW, _WINDOW_HZ = 0.0264, 60.0  # the paper's, in s, and its grids' frequency
+_FIRST_MACRO_STEP = 1e-3  # s, after each event; the paper gives none
+_OF_THE_MACRO_STEP = "period", "tol", "max_macro_step", "max_growth"
+_OF_THE_MICRO_STEP = "step", "order", "defect"
+_LARGEST_MISS = 0.02  # pu; a macro-step that lands further off is warned of
+_MOST_FORCING = 0.25  # cycles in a window, beyond which the kernel no longer sees a slope
+
+
+class Hmm(Solver):
+    """Full EMT around each event; between them, windows of it with macro-steps in between."""
+
+    defaults = SERIES_DEFAULTS | {
+        "window": _WINDOW,
+        "period": None,
+        "tol": None,
+        "delay": 1.0,
+        "split": "fast-inverter",
+        "frame": "coi",
+        "kernel_d": averaging.KERNEL_D,
+        "max_macro_step": 0.04,
+        "max_growth": averaging.MAX_GROWTH,
+    }
+    remedy = (
+        "The macro-steps may be too long for this grid: shorten period or lower tol, "
+        'or compare with method="taylor".'
+    )
+
+    @classmethod
+    def preset(cls, case: str, grid: Grid, options: dict[str, Any]) -> dict[str, Any]:
+        """A paper case has the paper's settings, but for those that the given ones contradict."""
+        # The kernel removes a ripple at the fundamental only if the window holds as many cycles.
+        window = _checked_window(options.get("window", _WINDOW * (_WINDOW_HZ / grid.frequency)))
+        given = {"window": window} | options
+        printed = paper_cases().get(case, {}).get("hmm", {})
+        if all(options.get(name) is None for name in _OF_THE_MACRO_STEP):
+            given["tol"] = printed.get("tol")
+            if "period" in printed:
+                given["period"] = printed["period"] * (window / _WINDOW)
+        if options.keys().isdisjoint(_OF_THE_MICRO_STEP):
+            given["step"] = printed.get("step")
+        if "frame" in given:
+            given["frame"] = _checked_frame(given["frame"], grid)
+        return given
+
+    @classmethod
+    def checked(cls, options: dict[str, Any]) -> dict[str, Any]:
+        given: dict[str, Any] = cls.defaults | options
+        given["window"] = _checked_window(given["window"])
+        control = _control(given)
+        averaging.bump(given["kernel_d"])
+        return checked_series_options(options) | {
+            "window": given["window"],
+            "period": None if control.tol else float(given["period"]),
+            "tol": control.tol or None,
+            "delay": checks.number("delay", given["delay"], at_least=0),
+            "split": checks.choice("split", given["split"], SPLITS),
+            "frame": given["frame"],
+            "kernel_d": float(given["kernel_d"]),
+            "max_macro_step": control.longest,
+            "max_growth": control.growth,
+        }
+
+    def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
+        super().__init__(system, recorder, options)
+        self.options = options
+        order, window = options["order"], options["window"]
+        self.series = new_series(system.layout, order, options["defect"], options["defect_states"])
+        # A longer window gets more nodes, lest the kernel alias what it should remove.
+        intervals = round(averaging.INTERVALS * max(window / _WINDOW, 1))
+        self.kernel = averaging.kernel(window, averaging.bump(options["kernel_d"]), intervals)
+        self.findings = {"landing_error": 0.0, "doubt": ""}
+
+    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
+        super().enter(stage, row, switched)
+        self._averaging_from = max(switched, 0.0) + self.options["delay"]
+        if _needs_full_emt(stage):
+            self._averaging_from = np.inf
+        self._macro: tuple[Park, Windows] | None = None
+
+    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
+        plant, now = self.stage.plant, self.recorder.tally[TIME]
+        if now < self._averaging_from:
+            end = min(stop, self._averaging_from)
+            status = micro_steps(plant, self.series, self.recorder, row, end, pause, 0.0)
+            return PAUSED if status == REACHED and end < stop else status
+        park, windows = self._macro = self._macro or self._prepared(now)
+        status = alternate(plant, self.series, self.recorder, park, windows, row, stop, pause)
+        if self.recorder.tally[MACRO_STEPS]:
+            self._review(windows)
+        return status
+
+    def _prepared(self, start: float) -> tuple[Park, Windows]:
+        options = self.options
+        park = park_for(self.stage, options["frame"], options["split"])
+        fixed = options["step"] or 0.0
+        return park, new_windows(park, self.kernel, _control(options), fixed, start)
+
+    def _review(self, windows: Windows) -> None:
+        """Explicit macro-steps can be wrong without diverging: note what says so."""
+        miss, landed = map(float, windows.memory[[MISS, MISS_TIME]])
+        if miss > self.findings["landing_error"]:
+            self.findings["landing_error"] = miss
+            if miss > _LARGEST_MISS:
+                self._doubt(f"the one to {landed:.4g} s missed a bus voltage by {miss:.2g} pu")
+        for hertz in _forcing(self.stage):
+            if hertz * self.options["window"] > _MOST_FORCING:
+                self._doubt(f"an injection drives it at {hertz:g} Hz in the rotating frame")
+
+    def _doubt(self, reason: str) -> None:
+        self.findings["doubt"] = (
+            f"the macro-steps of hmm do not follow this run: {reason}. "
+            'Check the result with method="auto" or "taylor".'
+        )
+
+
+def _checked_window(window: Any) -> float:
+    return checks.number("window", window, at_least=1e-3, at_most=10)
+
+
+def _checked_frame(frame: Any, grid: Grid) -> str:
+    if isinstance(frame, str) and frame in FRAMES:
+        return frame
+    try:
+        return grid.generators[grid.generator_index(frame)].label
+    except InputError as error:
+        raise InputError(f'frame must be "coi", "synchronous" or a generator: {error}') from None
+
+
+def _control(options: Mapping[str, Any]) -> averaging.StepControl:
+    return averaging.step_control(
+        options["window"],
+        options["period"],
+        options["tol"],
+        _FIRST_MACRO_STEP,
+        options["max_macro_step"],
+        options["max_growth"],
+    )
+
+
+def _needs_full_emt(stage: Stage) -> bool:
+    """While a fault is on, or a pole waits for its current's zero."""
+    buses, topology = len(stage.system.grid.buses), stage.topology
+    return bool(topology.waiting) or any(contact.element < buses for contact in topology.contacts)
+
+
+def _forcing(stage: Stage) -> list[float]:
+    """The frequencies of the injections that are on, as the rotating frame sees them."""
+    grid = stage.system.grid
+    started = stage.topology.in_service[len(grid.generators) :]
+    return [
+        event.frequency if event.modulated else abs(event.frequency - grid.frequency)
+        for event, on in zip(stage.system.injections, started, strict=True)
+        if on and event.amplitude
+    ]
