@@ -37,7 +37,7 @@ def activate() -> None:
     """Show figures in this notebook, with scripts that need no network."""
     hv.extension("bokeh", inline=True, logo=False)
     hv.renderer("bokeh").webgl = False  # a browser grants only a few WebGL contexts
-    hv.Store.set_display_hook("html+js", hv.core.LabelledData, _display)
+    hv.Store.set_display_hook("html+js", hv.core.dimension.LabelledData, _display)
 
 
 def _display(figure: Any) -> tuple[dict[str, str], dict[str, Any]]:
