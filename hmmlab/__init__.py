@@ -13,6 +13,7 @@ _EXPORTS = {
     "grid.load": "load",
     "grid.model": "Grid",
     "grid.powerflow": "power_flow",
+    "results.export": "to_comtrade to_csv",
     "solvers.any_ode": "solve_hmm",
     "studies.scenario": "Scenario scenario",
     "studies.simulate": "simulate",
