@@ -1,0 +1,173 @@
+"""The runs that the reports need, case by case."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from hmmlab.paper import printed
+from hmmlab.studies.scenario import paper_cases, scenario
+
+# A trial only shows that everything works: its cases are cut off at TRIAL_DURATION.
+SIZES = ("trial", "short", "full")
+TRIAL_DURATION = 1.5
+
+STABILITY_CASES = ("S1", "S5")
+PRECISION_CASES = ("S1", "S5", *printed.LARGE_CASES)
+
+_WINDOWS_PER_PERIOD = {
+    "trial": (1.5, 2.625, 4),
+    "short": (1.25, 1.75, 2.25, 2.625, 3, 3.5, 4),
+    "full": (1.125, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.625, 2.75, 3, 3.25, 3.5, 3.75, 4),
+}
+# Each method's knob for the work-precision plots, cheapest setting first.
+_KNOBS = {
+    "auto": ("tol", (1e-2, 1e-3, 1e-4, 1e-5)),
+    "taylor": ("defect", (1.0, 1e-2, 1e-4)),
+    "rk4": ("step", (50e-6, 25e-6, 10e-6, 5e-6)),
+    "rk45": ("tol", (1e-3, 1e-5, 1e-7)),
+    "nodal": ("step", (100e-6, 50e-6, 25e-6, 10e-6, 5e-6)),
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    """A method with its options. `key` names it in a stored dataset."""
+
+    method: str
+    options: tuple[tuple[str, Any], ...]
+
+    @classmethod
+    def of(cls, method: str, **options: Any) -> Run:
+        return cls(method, tuple(sorted(options.items())))
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {"method": self.method, **dict(self.options)}
+
+    @property
+    def key(self) -> str:
+        return " ".join([self.method, *(f"{name}={value}" for name, value in self.options)])
+
+    @property
+    def setting(self) -> str:
+        """The option that trades time against error, in words."""
+        options = dict(self.options)
+        if "period" in options:
+            return f"H = {options['period'] / printed.WINDOW:g} η"
+        if "step" in options:
+            return f"{options['step'] * 1e6:g} µs"
+        knob = "tol" if "tol" in options else "defect"
+        return f"{knob} {options[knob]:g}"
+
+    def __str__(self) -> str:
+        return f"{self.method}, {self.setting}"
+
+
+BASELINE = Run.of(**printed.baseline())
+TAYLOR = Run.of("taylor", defect=printed.FIGURES["controller"]["defect"])
+TIGHT = Run.of("taylor", defect=1e-7)
+AUTO = Run.of("auto", tol=1e-3)
+MICRO_SOLVERS = {
+    "defect over all states (ours)": TAYLOR,
+    "defect over the network only": Run.of(**TAYLOR.arguments, defect_states="network"),
+    "Table I's fixed step throughout": Run.of("taylor", step=printed.FIGURES["table_1"]["step"]),
+}
+
+
+def hmm(case: str, as_printed: bool = False, **changes: Any) -> Run:
+    """The paper's method on a case: with our three changes, or `as_printed`."""
+    settings = paper_cases()[case]["hmm"] | (printed_choices(case) if as_printed else {})
+    return Run.of("hmm", **settings | changes)
+
+
+def printed_choices(case: str) -> dict[str, str]:
+    """Where the paper's text differs from the defaults of `hmm`."""
+    first = scenario(case).grid.generators[0].label
+    return {"split": "printed", "defect_states": "network", "frame": first}
+
+
+def frames(case: str) -> dict[str, dict[str, str]]:
+    """The options that choose each rotating frame, by its name."""
+    first, second = (generator.label for generator in scenario(case).grid.generators[:2])
+    return {
+        "centre of inertia (ours)": {},
+        f"G1's angle ({first})": {"frame": first},
+        f"G2's angle ({second})": {"frame": second},
+        "synchronous frame": {"frame": "synchronous"},
+    }
+
+
+def variants(case: str) -> dict[str, Run]:
+    """`hmm` with each of the paper's choices put back alone, and then all together."""
+    choices = printed_choices(case)
+    return {
+        "ours": hmm(case),
+        "printed split": hmm(case, split=choices["split"]),
+        "network-only defect": hmm(case, defect_states=choices["defect_states"]),
+        **{name: hmm(case, **frame) for name, frame in frames(case).items() if frame},
+        "all as printed": hmm(case, as_printed=True),
+    }
+
+
+def period_sweep(case: str, size: str, **changes: Any) -> dict[float, Run]:
+    """`hmm` at fixed macro-periods, by H / η."""
+    return {
+        ratio: hmm(case, period=round(ratio * printed.WINDOW, 9), **changes)
+        for ratio in _WINDOWS_PER_PERIOD[size]
+    }
+
+
+def table_2(case: str, as_printed: bool = False) -> dict[printed.ToleranceRow, Run]:
+    rows = (row for row in printed.TABLE_2 if row.case == case)
+    return {row: hmm(case, as_printed, tol=row.tol) for row in rows}
+
+
+def table_3(case: str) -> list[tuple[printed.MethodRow, Run]]:
+    return [
+        (row, hmm(case) if row.method == "hmm" else Run.of(row.method, **row.options))
+        for row in printed.TABLE_3
+    ]
+
+
+def work_precision(case: str, size: str) -> list[Run]:
+    """Every method over a range of its knob. Smaller sizes leave out the slowest settings."""
+    large = case in printed.LARGE_CASES
+    kept = {"trial": 1 if large else 2, "short": 2 if large else 4, "full": 3 if large else 5}
+    runs = [
+        Run.of(method, **{knob: value})
+        for method, (knob, values) in _KNOBS.items()
+        for value in values[: kept[size]]
+    ]
+    if case in printed.TWO_AREA_CASES:
+        return [*runs, *period_sweep(case, size).values()]
+    return [*runs, *(hmm(case, tol=tol) for tol in (1e-1, 1e-2, 1e-3)[: kept[size]])]
+
+
+def runs(case: str, size: str) -> list[Run]:
+    """All that the reports need of a case, each run once."""
+    wanted = [hmm(case), hmm(case, as_printed=True), TAYLOR, AUTO, BASELINE]
+    if case in printed.TWO_AREA_CASES:
+        wanted += period_sweep(case, size).values()
+        wanted += period_sweep(case, size, as_printed=True).values()
+    elif case in printed.LARGE_CASES:
+        wanted += [run for _, run in table_3(case)]
+    else:
+        wanted += [*table_2(case).values(), *table_2(case, as_printed=True).values()]
+    if case in STABILITY_CASES:
+        wanted += [*variants(case).values(), *MICRO_SOLVERS.values()]
+    if case == STABILITY_CASES[0]:
+        for frame in frames(case).values():
+            wanted += period_sweep(case, size, **frame).values()
+    if case in PRECISION_CASES:
+        wanted += work_precision(case, size)
+    return [run for run in dict.fromkeys(wanted) if _affordable(case, size, run)]
+
+
+def _affordable(case: str, size: str, run: Run) -> bool:
+    """On 390 buses a fixed step of a few microseconds costs more than all other runs together."""
+    if size == "full" or case not in printed.LARGE_CASES:
+        return True
+    if (size, case, run.method) == ("short", "S6", "nodal"):  # the paper's Table III itself
+        return True
+    return dict(run.options).get("step", 1.0) >= 25e-6
