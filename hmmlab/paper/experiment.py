@@ -47,6 +47,7 @@ def measure(case: str, size: str, folder: Path | None = None) -> xr.Dataset:
         scores = {name: result.attrs[name] for name in _WORK} | {"diverged_at": diverged_at}
         if np.isnan(diverged_at):
             scores |= _errors(result, benchmark, tight)
+            scores["longest_macro_step"] = result.macro_step.fillna(0).max()
             if size != "trial":
                 scores["wall_time"] = _fastest(study, run, scores["wall_time"])
         for name, (units, long_name) in SCORES.items():

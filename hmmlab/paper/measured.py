@@ -5,14 +5,16 @@ from __future__ import annotations
 import json
 import math
 import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from hmmlab.errors import InputError
 from hmmlab.paper.plan import Run
-from hmmlab.paper.verdicts import Diverged, Missing
+from hmmlab.paper.verdicts import Diverged, Missing, shown
 from hmmlab.studies.scenario import paper_cases
 
 FOLDER_VARIABLE = "HMMLAB_RESULTS"
@@ -22,6 +24,7 @@ SCORES = {
     "macro_steps": ("1", "macro-steps"),
     "micro_time": ("s", "simulated time under the micro-solver"),
     "mean_macro_step": ("s", "mean macro-step"),
+    "longest_macro_step": ("s", "longest macro-step"),
     "diverged_at": ("s", "time of divergence"),
     "integral_error": ("pu", "integral error"),
     "max_error": ("1", "largest normalised error"),
@@ -37,15 +40,19 @@ def measured_path(folder: Path, case: str) -> Path:
     return folder / "runs" / f"{case}.measured.nc"
 
 
-def open_measured(folder: str) -> Measured:
-    """The runs in an output folder of `hmmlab reproduce`: `folder`, or else $HMMLAB_RESULTS."""
-    measured = Measured(Path(folder or os.environ.get(FOLDER_VARIABLE, "")))
-    if not measured.attributes:
+def results_folder(folder: str) -> Path:
+    """The output folder of `hmmlab reproduce`: `folder`, or else what $HMMLAB_RESULTS names."""
+    named = folder or os.environ.get(FOLDER_VARIABLE, "")
+    if not named or not (Path(named) / "runs").is_dir():
         raise InputError(
-            f"folder={folder!r} holds no measured runs. Run `hmmlab reproduce --out DIR`, "
+            f"folder={named!r} holds no runs. Run `hmmlab reproduce --out DIR`, "
             "then set `folder` to DIR in the first code cell"
         )
-    return measured
+    return Path(named)
+
+
+def open_measured(folder: str) -> Measured:
+    return Measured(results_folder(folder))
 
 
 class Measured:
@@ -60,6 +67,10 @@ class Measured:
                 with xr.open_dataset(path) as stored:
                     self.attributes[case] = stored.attrs
                     self._scores[case] = stored[list(SCORES)].to_dataframe()
+
+    def among(self, cases: Iterable[str]) -> list[str]:
+        """Those of `cases` that were run."""
+        return [case for case in cases if case in self.attributes]
 
     def size(self, case: str) -> str:
         return self.attributes[case]["size"] if case in self.attributes else "short"
@@ -82,11 +93,15 @@ class Measured:
             raise Diverged(scores.diverged_at)
         return float(scores[name])
 
+    def figure(self, case: str, run: Run, name: str, form: str = "{:.3g}") -> str:
+        """A score as text, or why there is none."""
+        return shown(lambda: self.score(case, run, name), form)
+
     def speedup(self, case: str, run: Run, over: Run) -> float:
         own = self.score(case, run, "wall_time")
         return self.score(case, over, "wall_time") / own
 
-    def scores(self, case: str, runs: dict[object, Run]) -> pd.DataFrame:
+    def scores(self, case: str, runs: Mapping[Any, Run]) -> pd.DataFrame:
         """A row of `SCORES` for each of `runs` that was made, under its name there."""
         made = {name: run for name, run in runs.items() if self.has(case, run)}
         rows = [self._scores[case].loc[run.key] for run in made.values()]

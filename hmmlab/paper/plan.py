@@ -110,6 +110,11 @@ def variants(case: str) -> dict[str, Run]:
     }
 
 
+def choices_over_h(case: str) -> dict[str, dict[str, Any]]:
+    """The options under which the limit in H is sought."""
+    return frames(case) | {"printed split": {"split": "printed"}}
+
+
 def period_sweep(case: str, size: str, **changes: Any) -> dict[float, Run]:
     """`hmm` at fixed macro-periods, by H / η."""
     return {
@@ -157,8 +162,8 @@ def runs(case: str, size: str) -> list[Run]:
     if case in STABILITY_CASES:
         wanted += [*variants(case).values(), *MICRO_SOLVERS.values()]
     if case == STABILITY_CASES[0]:
-        for frame in frames(case).values():
-            wanted += period_sweep(case, size, **frame).values()
+        for options in choices_over_h(case).values():
+            wanted += period_sweep(case, size, **options).values()
     if case in PRECISION_CASES:
         wanted += work_precision(case, size)
     return [run for run in dict.fromkeys(wanted) if _affordable(case, size, run)]

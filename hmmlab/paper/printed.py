@@ -39,7 +39,9 @@ class MethodRow:
 
 TABLE_2 = tuple(ToleranceRow(**row) for row in FIGURES["table_2"])
 TABLE_3 = tuple(MethodRow(**row) for row in FIGURES["table_3"]["rows"])
+HMM_MAX_ERROR: float = FIGURES["table_3"]["rows"][0]["max_error"]
 TWO_AREA_CASES: tuple[str, ...] = tuple(FIGURES["two_area"]["cases"])
+TABLE_2_CASES = tuple(dict.fromkeys(row.case for row in TABLE_2))
 LARGE_CASES = ("S6", "S6-modulated")  # two readings of the paper's one case on 390 buses
 WINDOW: float = FIGURES["table_1"]["window"]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 
 
 class Verdict(StrEnum):
@@ -13,6 +14,9 @@ class Verdict(StrEnum):
     NOT_REPRODUCED = "not reproduced"
     UNTESTABLE = "cannot be tested here"
     MISSING = "no result yet"
+
+
+BORNE_OUT = (Verdict.REPRODUCED, Verdict.CHANGED)
 
 
 @dataclass(frozen=True)
@@ -77,34 +81,35 @@ class Claim:
     changes: Sequence[str] = ()
     paper_text: str = ""  # where the paper has words in place of a number
 
-    def judged(self, figure: Callable[[], float]) -> Finding:
-        ours, verdict = self._outcome(figure)
-        return self._finding(ours, verdict, self.changes)
-
-    def judged_on_hmm(self, figure: Callable[[bool], float]) -> Finding:
-        """Try the method as printed, `figure(True)`, and if that fails, with our changes."""
-        as_printed, verdict = self._outcome(lambda: figure(True))
-        if verdict is Verdict.REPRODUCED:
-            return self._finding(as_printed, verdict, self.changes)
-        ours, verdict = self._outcome(lambda: figure(False))
-        return self._finding(ours, verdict, [*self.changes, f"{OUR_HMM} (as printed: {as_printed})"])
-
-    def _outcome(self, figure: Callable[[], float]) -> tuple[str, Verdict]:
+    def judged(self, figure: Callable[[], float], *more_changes: str) -> Finding:
+        changes = [*self.changes, *more_changes]
         try:
-            ours = figure()
-        except Missing as missing:
-            return str(missing), Verdict.MISSING
-        except Diverged as diverged:
-            return str(diverged), Verdict.NOT_REPRODUCED
-        holds = self.rule.holds(ours, self.paper)
-        return self.form.format(ours), Verdict.REPRODUCED if holds else Verdict.NOT_REPRODUCED
-
-    def _finding(self, ours: str, verdict: Verdict, changes: Sequence[str]) -> Finding:
-        if verdict is Verdict.REPRODUCED and changes:
-            verdict = Verdict.CHANGED
-        note = f"With {'; '.join(changes)}." if changes and verdict is not Verdict.MISSING else ""
+            holds = self.rule.holds(figure(), self.paper)
+        except Missing:
+            verdict, changes = Verdict.MISSING, []
+        except NoFigure:
+            verdict = Verdict.NOT_REPRODUCED
+        else:
+            passed = Verdict.CHANGED if changes else Verdict.REPRODUCED
+            verdict = passed if holds else Verdict.NOT_REPRODUCED
         paper = self.paper_text or self.form.format(self.paper)
-        return Finding(self.text, paper, ours, verdict, self.rule.text, note)
+        note = f"With {'; '.join(changes)}." if changes else ""
+        return Finding(self.text, paper, shown(figure, self.form), verdict, self.rule.text, note)
+
+
+def judged_on_hmm(*claims: tuple[Claim, Callable[[bool], float]]) -> list[Finding]:
+    """Judge claims about one run: of the method as printed, `figure(True)`, or else of ours.
+
+    The printed method counts only if it meets them all, so that no verdict takes the speed of one
+    run and the accuracy of another.
+    """
+    as_printed = [claim.judged(partial(figure, True)) for claim, figure in claims]
+    if all(finding.verdict in BORNE_OUT for finding in as_printed):
+        return as_printed
+    return [
+        claim.judged(partial(figure, False), f"{OUR_HMM} (as printed: {printed.ours})")
+        for (claim, figure), printed in zip(claims, as_printed, strict=True)
+    ]
 
 
 def shown(figure: Callable[[], float], form: str = "{:.3g}") -> str:

@@ -1,0 +1,113 @@
+"""The reports' live figures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+
+from hmmlab.grid.events import Fault
+from hmmlab.paper import measures, plan
+from hmmlab.paper.charts import Bars, Chart, Line
+from hmmlab.paper.measured import Measured
+from hmmlab.paper.plan import Run
+from hmmlab.plots import style, traces
+from hmmlab.studies.scenario import scenario
+
+_TALL = 380
+
+
+def draw(chart: Chart | Bars, **options: Any) -> Any:
+    if isinstance(chart, Bars):
+        return _bars(chart, **options)
+    axes = hv.Dimension("x", label=chart.x_label), hv.Dimension("y", label=chart.y_label)
+    limits, heights = chart.layout()
+    layers = [layer for line in chart.lines for layer in _layers(line, *axes)]
+    for line in chart.lines:
+        if line.label in heights:
+            marks = hv.Scatter((line.diverged, [heights[line.label]] * len(line.diverged)), *axes)
+            layers.append(marks.opts(color=line.color, marker="x", size=9, line_width=2))
+    if heights:
+        key = hv.Scatter([], *axes, label="diverged")
+        layers.append(key.opts(color=style.INK, marker="x", size=9, line_width=2))
+    scales = {"logx": chart.log_x, "logy": chart.log_y, "ylim": limits, "padding": 0.05}
+    return _framed(layers, chart.title, **scales | options)
+
+
+def side_by_side(*charts: Chart | Bars) -> hv.Layout:
+    return style.panels([draw(chart) for chart in charts])
+
+
+def _framed(layers: list[Any], title: str, **options: Any) -> hv.Overlay:
+    if not layers:
+        layers, title = [hv.Curve([])], f"{title}: not run"
+    return style.framed(hv.Overlay(layers), **{"title": title, "height": _TALL} | options)
+
+
+def _layers(line: Line, x: hv.Dimension, y: hv.Dimension) -> list[Any]:
+    curve = hv.Curve((line.x, line.y), x, y, label=line.label).opts(color=line.color)
+    if not line.settings:
+        return [curve.opts(line_dash="dashed" if len(line.x) else "solid", line_width=1.5)]
+    points = hv.Scatter((line.x, line.y, line.settings), x, [y, "setting"], label=line.label)
+    return [curve.opts(line_width=1.5), points.opts(color=line.color, size=6, tools=["hover"])]
+
+
+def _bars(bars: Bars, **options: Any) -> hv.Overlay:
+    layers, top = [], 0.0
+    for label, (lefts, heights) in bars.placed().items():
+        boxes = hv.Rectangles((lefts, 0 * lefts, lefts + bars.width, heights), label=label)
+        numbers = hv.Labels((lefts + bars.width / 2, heights, [*map(bars.text, heights)]))
+        layers += [
+            boxes.opts(color=style.method_color(label), line_color="white", show_legend=True),
+            numbers.opts(text_baseline="bottom", text_font_size="9pt", text_color=style.INK),
+        ]
+        top = max(top, 1.12 * heights.max())
+    axes = {"xticks": [*enumerate(bars.cases)] or None, "xlabel": "case", "ylabel": bars.y_label}
+    limits = {"ylim": (0, top or 1), "xlim": (-0.6, len(bars.cases) - 0.4)}
+    return _framed(layers, bars.title, **axes | limits | options)
+
+
+def over_time(
+    measured: Measured, case: str, runs: Mapping[str, Run], name: str, **options: Any
+) -> hv.Overlay:
+    """`macro_step` or `state_error`, for variants of `hmm`. Its default has the method's colour."""
+    curves = []
+    for index, (label, signal) in enumerate(measured.traces(case, runs, name).items()):
+        is_default = runs[label] == plan.hmm(case)
+        color = style.method_color("hmm") if is_default else style.series_color(index)
+        if name == "state_error":  # it exists in the micro intervals only: join them up
+            signal = signal.where(signal > 1e-9).dropna("time")
+        curves.append(traces.trace(signal, label, color, line_width=1.2))
+    title = f"{case}: {'largest error among all states' if name == 'state_error' else 'macro-step'}"
+    return _framed(curves, title, **{"logy": name == "state_error"} | options)
+
+
+def fault_voltage(
+    measured: Measured, case: str, runs: Mapping[str, Run], span: float = measures.RINGING
+) -> hv.Layout:
+    """The faulted bus's voltage from the opening of its pole: a panel a run, over the benchmark."""
+    if case not in measured.attributes:
+        return hv.Layout([_framed([], case)])
+    (fault,) = (event for event in scenario(case).events if isinstance(event, Fault))
+    wanted = {"benchmark": measured.benchmark(case), **runs}
+    signals = measured.traces(case, wanted, "fault_voltage")
+    ended = fault.at + fault.duration
+    benchmark = signals.pop("benchmark").sel(time=slice(ended, ended + measures.RINGING))
+    opened = float(benchmark.time[np.argmax(np.abs(benchmark.values) > 1e-6)])
+    shown = opened - span / 20, min(opened + span, ended + measures.RINGING)
+    under = "benchmark", style.method_color("benchmark"), shown
+    return style.panels(
+        [
+            _framed(
+                [
+                    traces.trace(benchmark, *under, line_width=3),
+                    traces.trace(signal, label, style.method_color(label), shown, line_width=1),
+                ],
+                label,
+                height=280,
+            )
+            for label, signal in signals.items()
+        ]
+    )

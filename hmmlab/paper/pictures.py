@@ -1,0 +1,52 @@
+"""The same charts as small images, for those who only browse the repository."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hmmlab.files import replacing
+from hmmlab.paper.charts import Bars, Chart
+from hmmlab.plots import style
+
+
+def save_picture(chart: Chart | Bars, path: Path) -> None:
+    figure = Figure(figsize=(6.4, 4.0), layout="constrained")
+    axes = figure.add_subplot()
+    if isinstance(chart, Bars):
+        _bars(axes, chart)
+    else:
+        _lines(axes, chart)
+    axes.set_title(chart.title, loc="left", fontsize=11, fontweight="bold")
+    axes.set(ylabel=chart.y_label, axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#eceef1")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format="png", dpi=110, metadata={"Software": None})
+
+
+def _lines(axes: Axes, chart: Chart) -> None:
+    limits, heights = chart.layout()
+    for line in chart.lines:
+        form = "--" if len(line.x) and not line.settings else "o-"
+        axes.plot(line.x, line.y, form, color=line.color, label=line.label, markersize=4)
+        if line.label in heights:
+            marks = [heights[line.label]] * len(line.diverged)
+            axes.plot(line.diverged, marks, "x", color=line.color)
+    if heights:
+        axes.plot([], [], "x", color=style.INK, label="diverged")
+    axes.set_xscale("log" if chart.log_x else "linear")
+    axes.set_yscale("log" if chart.log_y else "linear")
+    axes.set(xlabel=chart.x_label, ylim=limits)
+
+
+def _bars(axes: Axes, bars: Bars) -> None:
+    for label, (lefts, heights) in bars.placed().items():
+        color = style.method_color(label)
+        drawn = axes.bar(lefts, heights, bars.width, align="edge", color=color, label=label)
+        axes.bar_label(drawn, [bars.text(height) for height in heights], fontsize=8)
+    axes.set_xticks(np.arange(len(bars.cases)), bars.cases, fontsize=9)

@@ -1,0 +1,35 @@
+"""Says what stands behind a report: which cases, at what size, on what machine."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from hmmlab.paper import plan
+from hmmlab.paper.measured import Measured
+from hmmlab.studies.scenario import paper_cases
+
+_SIZES = {
+    "trial": f"A trial only: the cases are cut off at {plan.TRIAL_DURATION:g} s.",
+    "short": "The sweeps are shortened; hmmlab reproduce --full runs the paper's sizes.",
+    "full": "The sweeps have the paper's sizes.",
+}
+
+
+def scope(measured: Measured, cases: Collection[str] | None = None) -> str:
+    cases = paper_cases() if cases is None else cases
+    made = measured.among(cases)
+    parts = []
+    if made:
+        smallest = min((measured.size(case) for case in made), key=plan.SIZES.index)
+        machines = dict.fromkeys(_hardware(measured.attributes[case]["hardware"]) for case in made)
+        parts += [
+            _SIZES[smallest],
+            f"Times leave out compilation, and were taken on {' and on '.join(machines)}.",
+        ]
+    if absent := [case for case in cases if case not in made]:
+        parts.append(f"Not run: {', '.join(absent)}.")
+    return " ".join(parts)
+
+
+def _hardware(attribute: str) -> str:
+    return attribute
