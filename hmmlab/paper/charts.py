@@ -45,7 +45,9 @@ class Chart:
         values = np.concatenate([[], *(line.y for line in self.lines)])
         values = values[np.isfinite(values) & (values > 0)]
         values = values if values.size else np.array([1.0])
-        low, high = (np.log10(values.min()), np.log10(values.max())) if self.log_y else (0, values.max())
+        low, high = (
+            (np.log10(values.min()), np.log10(values.max())) if self.log_y else (0, values.max())
+        )
         gap = 0.07 * ((high - low) or 1)
         marked = [line.label for line in self.lines if len(line.diverged)]
         heights = high + gap * np.arange(1, len(marked) + 2)
@@ -152,15 +154,17 @@ def two_area(measured: Measured) -> dict[str, Chart]:
             "Speedup over RK4 at 10 µs", "speedup", over_rk4, "H/η × Taylor's", head_start * ratios
         ),
         "error": Chart("Integral error", _PERIOD, _label("integral_error"), errors, log_y=True),
-        "complexity": chart("Complexity", "micro-steps per second (1/s)", rates, "η/(Hh)", complexity),
+        "complexity": chart(
+            "Complexity", "micro-steps per second (1/s)", rates, "η/(Hh)", complexity
+        ),
         "gain": chart("Speedup over Taylor alone", "speedup", over_taylor, "H/η", ratios),
     }
 
 
-def limit_in_h(measured: Measured, case: str, choices: Mapping[str, Mapping]) -> Chart:
-    """The voltage error over H, for each of `choices` of options."""
+def limit_in_h(measured: Measured, case: str) -> Chart:
+    """The voltage error over H, in each frame and with the printed split."""
     lines = []
-    for index, (label, options) in enumerate(choices.items()):
+    for index, (label, options) in enumerate(plan.choices_over_h(case).items()):
         scores = measured.scores(case, plan.period_sweep(case, measured.size(case), **options))
         color = style.series_color(index - 1) if options else style.method_color("hmm")
         lines.append(_line(label, color, scores, scores.index, scores.voltage_error))

@@ -7,9 +7,10 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import xarray as xr
 
 from hmmlab.grid.events import Fault
-from hmmlab.paper import measures, plan
+from hmmlab.paper import charts, measures, plan
 from hmmlab.paper.charts import Bars, Chart, Line
 from hmmlab.paper.measured import Measured
 from hmmlab.paper.plan import Run
@@ -17,6 +18,8 @@ from hmmlab.plots import style, traces
 from hmmlab.studies.scenario import scenario
 
 _TALL = 380
+_NO_ERROR = 1e-9
+_CRESTS = 160
 
 
 def draw(chart: Chart | Bars, **options: Any) -> Any:
@@ -69,19 +72,47 @@ def _bars(bars: Bars, **options: Any) -> hv.Overlay:
     return _framed(layers, bars.title, **axes | limits | options)
 
 
-def over_time(
-    measured: Measured, case: str, runs: Mapping[str, Run], name: str, **options: Any
-) -> hv.Overlay:
-    """`macro_step` or `state_error`, for variants of `hmm`. Its default has the method's colour."""
+def work_precision(measured: Measured, case: str) -> hv.Overlay:
+    return draw(charts.work_precision(measured, case), height=440, legend_position="right")
+
+
+def by_tolerance(measured: Measured, case: str) -> hv.Layout:
+    """The macro-step and the error of `hmm` over time, at each of the paper's tolerances."""
+    runs = {run.setting: run for run in [*plan.table_2(case).values(), plan.hmm(case)]}
+    steps = _over_time(measured, case, runs, "macro_step")
+    errors = _over_time(measured, case, runs, "state_error")
+    return style.panels(
+        [
+            _framed(steps, f"{case}: macro-step", ylim=(0, None), padding=(0, 0.05)),
+            _framed(errors, f"{case}: error", logy=True),
+        ]
+    )
+
+
+def growth(measured: Measured, case: str, *variants: str) -> hv.Overlay:
+    """The error over time of some of `plan.variants`."""
+    runs = {name: plan.variants(case)[name] for name in variants}
+    return _framed(_over_time(measured, case, runs, "state_error"), case, logy=True)
+
+
+def _over_time(measured: Measured, case: str, runs: Mapping[str, Run], name: str) -> list[Any]:
     curves = []
     for index, (label, signal) in enumerate(measured.traces(case, runs, name).items()):
         is_default = runs[label] == plan.hmm(case)
         color = style.method_color("hmm") if is_default else style.series_color(index)
-        if name == "state_error":  # it exists in the micro intervals only: join them up
-            signal = signal.where(signal > 1e-9).dropna("time")
-        curves.append(traces.trace(signal, label, color, line_width=1.2))
-    title = f"{case}: {'largest error among all states' if name == 'state_error' else 'macro-step'}"
-    return _framed(curves, title, **{"logy": name == "state_error"} | options)
+        if name == "state_error":
+            signal = _peaks(signal)
+        curves.append(traces.trace(signal, label, color, line_width=1.3))
+    return curves
+
+
+def _peaks(error: xr.DataArray) -> xr.DataArray:
+    """An error ripples at 60 Hz and is absent from the macro-steps: join up its crests."""
+    error = error.where(error > _NO_ERROR).dropna("time")
+    if not error.size:
+        return error
+    time, _, high = traces.envelope(error.time, error, _CRESTS)
+    return xr.DataArray(high, {"time": time}, attrs=error.attrs)
 
 
 def fault_voltage(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from hmmlab.files import replacing
-from hmmlab.paper import charts, ledger, plan, tables
+from hmmlab.paper import charts, ledger, tables
 from hmmlab.paper.measured import Measured
 from hmmlab.paper.pictures import save_picture
 from hmmlab.paper.scope import scope
@@ -73,5 +73,5 @@ def _pictured(measured: Measured) -> dict[str, charts.Chart | charts.Bars]:
         chosen["speedup.png"] = charts.factors(measured)
     if measured.among(["S1"]):
         chosen["two-area.png"] = charts.two_area(measured)["gain"]
-        chosen["stability.png"] = charts.limit_in_h(measured, "S1", plan.choices_over_h("S1"))
+        chosen["stability.png"] = charts.limit_in_h(measured, "S1")
     return chosen

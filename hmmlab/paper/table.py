@@ -9,14 +9,6 @@ from dataclasses import dataclass
 
 from hmmlab.paper.verdicts import Verdict
 
-_VERDICT_COLORS = {
-    Verdict.REPRODUCED: "#cdebd8",
-    Verdict.CHANGED: "#fdf0c5",
-    Verdict.NOT_REPRODUCED: "#f9d3d3",
-    Verdict.UNTESTABLE: "#e4e7eb",
-    Verdict.MISSING: "#e4e7eb",
-}
-
 
 @dataclass(frozen=True)
 class Remarked:
@@ -54,11 +46,10 @@ class Table:
 
 def _html(cell: Cell) -> str:
     if isinstance(cell, Remarked):
-        remark = f'<br><small style="opacity:0.75">{html.escape(cell.remark)}</small>'
+        remark = f'<br><small class="note">{html.escape(cell.remark)}</small>'
         return _html(cell.text) + (remark if cell.remark else "")
     if isinstance(cell, Verdict):
-        style = f"background:{_VERDICT_COLORS[cell]};color:#1f2430;border-radius:4px;padding:1px 6px"
-        return f'<span style="{style}">{cell}</span>'
+        return f'<span class="verdict {cell.name.lower().replace("_", "-")}">{cell}</span>'
     return html.escape(cell)
 
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 
+import pandas as pd
+import xarray as xr
+
 from hmmlab.paper import plan, printed
-from hmmlab.paper.measured import Measured
+from hmmlab.paper.measured import SCORES, Measured
 from hmmlab.paper.plan import Run
 from hmmlab.paper.table import Cell, Remarked, Table
-from hmmlab.paper.verdicts import NoFigure, shown
+from hmmlab.paper.verdicts import Diverged, shown
 from hmmlab.plots.style import method_label
 from hmmlab.studies.scenario import paper_cases
 
@@ -40,7 +43,11 @@ def table_3(measured: Measured, case: str) -> Table:
     rows: list[list[Cell]] = []
     for row, run in [*plan.table_3(case), (None, plan.TAYLOR), (None, plan.AUTO)]:
         figure = partial(measured.figure, case, run)
-        ours = f"{method_label(run.method)}, {run.setting}", figure("wall_time"), figure("max_error")
+        ours = (
+            f"{method_label(run.method)}, {run.setting}",
+            figure("wall_time"),
+            figure("max_error"),
+        )
         theirs = (row.approach, row.time, row.max_error) if row else None
         remarks = [f"paper: {value or 'diverged'}" for value in theirs] if theirs else [""] * 3
         rows.append([*map(Remarked, ours, remarks), figure("tight_max_error")])
@@ -49,24 +56,32 @@ def table_3(measured: Measured, case: str) -> Table:
 
 
 def outcomes(measured: Measured, case: str, runs: Mapping[str, Run]) -> Table:
-    """How each of `runs` fared on a case. Errors are against the tight Taylor run."""
-    forms = {
-        "wall_time": _TIME,
-        "micro_steps": "{:,.0f}",
-        "macro_steps": "{:,.0f}",
-        "voltage_error": _ERROR,
-        "current_error": _ERROR,
-        "speed_error": _ERROR,
+    """How each of `runs` that was made fared on a case."""
+    return _outcomes(case, measured.scores(case, runs))
+
+
+def every_run(runs: xr.Dataset) -> Table:
+    """How the runs of `experiment.measure` fared."""
+    return _outcomes(runs.attrs["case"], runs[list(SCORES)].to_dataframe())
+
+
+def _outcomes(case: str, scores: pd.DataFrame) -> Table:
+    columns = {
+        "wall_time": ("Time (s)", _TIME),
+        "micro_steps": ("Micro-steps", "{:,.0f}"),
+        "macro_steps": ("Macro-steps", "{:,.0f}"),
+        "voltage_error": ("Voltage error (pu)", _ERROR),
+        "current_error": ("Current error (of peak)", _ERROR),
+        "speed_error": ("Speed error (pu)", _ERROR),
     }
     rows = []
-    for name, run in runs.items():
-        try:
-            cells = [form.format(measured.score(case, run, key)) for key, form in forms.items()]
-            rows.append([name, "finished", *cells])
-        except NoFigure as reason:
-            rows.append([name, str(reason), *[""] * len(forms)])
-    errors = "Voltage error (pu)", "Current error (of peak)", "Speed error (pu)"
-    return Table((case, "Outcome", "Time (s)", "Micro-steps", "Macro-steps", *errors), rows)
+    for name, row in scores.iterrows():
+        if pd.isna(row.diverged_at):
+            cells = ["finished", *(form.format(row[key]) for key, (_, form) in columns.items())]
+        else:
+            cells = [str(Diverged(row.diverged_at)), *[""] * len(columns)]
+        rows.append([str(name), *cells])
+    return Table((case, "Outcome", *(title for title, _ in columns.values())), rows)
 
 
 def factors(measured: Measured) -> Table:
@@ -88,10 +103,10 @@ def factors(measured: Measured) -> Table:
     return Table(("Case", *paper, "auto (ours) over Taylor", "auto's share in full EMT"), rows)
 
 
-def headline(measured: Measured, cases: Iterable[str] | None = None) -> Table:
+def headline(measured: Measured) -> Table:
     """Each case's time by four methods, with the largest voltage error under it."""
     rows = []
-    for case in measured.among(paper_cases() if cases is None else cases):
+    for case in measured.among(paper_cases()):
         cells = [
             Remarked(
                 measured.figure(case, run, "wall_time", "{:.3g} s"),

@@ -119,7 +119,7 @@ def _over_the_sweep(measured: Measured) -> list[Finding]:
     falls = f"The error falls with H (at {_RATIO:g} η over that at the smallest H, worst case)"
     converges = Claim(falls, 1, Rule("above 1", ABOVE.holds), "{:.1f}×", paper_text="converges")
     return judged_on_hmm(
-            (Claim(gains, _RATIO, AS_FAST, "{:.2f}×", [_AFTER_LEAD]), gain),
-            (Claim(grows, 1, CLOSE, "{:.2f}", [_AFTER_LEAD]), exponent),
-            (converges, convergence),
+        (Claim(gains, _RATIO, AS_FAST, "{:.2f}×", [_AFTER_LEAD]), gain),
+        (Claim(grows, 1, CLOSE, "{:.2f}", [_AFTER_LEAD]), exponent),
+        (converges, convergence),
     )
