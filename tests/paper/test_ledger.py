@@ -1,0 +1,144 @@
+"""The verdicts, on made-up runs that give just what the paper prints, and then do not."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from hmmlab.paper import charts, ledger, plan, printed
+from hmmlab.paper.measured import SCORES, Measured, measured_path
+from hmmlab.paper.summary import write_summary
+from hmmlab.paper.table import Remarked, Table
+from hmmlab.paper.verdicts import BORNE_OUT, Verdict
+
+DURATION, LEAD = 10.0, 1.2
+
+
+def ideal_scores(case):
+    """Theorem 1 to the letter at a fixed H, and the paper's own rows elsewhere."""
+    rows = {run.key: dict.fromkeys(SCORES, 1e-3) for run in plan.runs(case, "full")}
+    for run in plan.runs(case, "full"):
+        row = rows[run.key]
+        row.update(diverged_at=np.nan, wall_time=1.0, longest_macro_step=0.04)
+        if period := run.arguments.get("period"):
+            micro_time = LEAD + (DURATION - LEAD) * printed.WINDOW / period
+            row.update(wall_time=micro_time / DURATION, integral_error=period)
+            row.update(macro_steps=(DURATION - LEAD) / period)
+    rows[plan.TAYLOR.key].update(micro_time=DURATION, micro_steps=DURATION / 330e-6)
+    rows[plan.BASELINE.key].update(wall_time=4.0)
+    for as_printed in (False, True):
+        for row, run in plan.table_2(case, as_printed).items():
+            rows[run.key].update(vars(row), wall_time=4.0 / row.speedup)
+    if case in printed.LARGE_CASES:
+        table = [*plan.table_3(case), (printed.TABLE_3[0], plan.hmm(case, as_printed=True))]
+        for row, run in table:
+            diverged = {"diverged_at": 0.2} if row.time is None else {}
+            rows[run.key].update(wall_time=row.time, max_error=row.max_error, **diverged)
+    return pd.DataFrame(rows).T[list(SCORES)].astype(float).rename_axis("run")
+
+
+def store(folder, case, *faults):
+    """Write a case's ideal runs, with each (run, score, value) of `faults` put in."""
+    scores = ideal_scores(case)
+    for run, name, value in faults:
+        scores.loc[run.key, name] = value
+    stored = xr.Dataset.from_dataframe(scores).assign_attrs(
+        size="full",
+        duration=DURATION,
+        benchmark=json.dumps(printed.benchmark(case)),
+        hardware=json.dumps({"processor": "a test rig", "cores": 2}),
+    )
+    measured_path(folder, case).parent.mkdir(exist_ok=True)
+    stored.to_netcdf(measured_path(folder, case))
+
+
+def findings(folder):
+    return {f.claim: f for section in ledger.sections(Measured(folder)).values() for f in section}
+
+
+def verdict_on(folder, words):
+    (found,) = (f for claim, f in findings(folder).items() if words in claim)
+    return found.verdict
+
+
+def both(case, name, value, **options):
+    return [(plan.hmm(case, as_printed, **options), name, value) for as_printed in (False, True)]
+
+
+def test_the_papers_own_figures_bear_out_every_claim_that_can_be_tested(tmp_path):
+    for case in (*printed.TWO_AREA_CASES, *printed.TABLE_2_CASES, *printed.LARGE_CASES):
+        store(tmp_path, case)
+    others = {c: f.verdict for c, f in findings(tmp_path).items() if f.verdict not in BORNE_OUT}
+    assert others.pop("Theorems 1 and 2") is Verdict.MISSING
+    assert list(others.values()) == [Verdict.UNTESTABLE] * 3
+
+
+@pytest.mark.parametrize(
+    ("case", "faults", "words"),
+    [
+        ("S1", [(plan.TAYLOR, "micro_steps", 1e5)], "the step that order 30"),
+        ("S1", [(plan.BASELINE, "wall_time", 3.0)], "S1 at H = 2.625 η: speedup"),
+        ("S2", both("S2", "max_error", 0.2), "S2 at H = 2.625 η: largest"),
+        ("S2", both("S2", "max_error", np.nan), "S2 at H = 2.625 η: largest"),
+        ("S3", both("S3", "diverged_at", 1.5), "S3 at H = 2.625 η: speedup"),
+        ("S1", both("S1", "wall_time", 0.6), "micro-solver alone"),
+        ("S1", both("S1", "wall_time", 9.0), "proportional to H/η"),
+        ("S1", both("S1", "integral_error", 1e-6), "falls with H"),
+        ("S4", both("S4", "integral_error", 0.02), "S4 at Tol = 0.01: integral"),
+        ("S4", both("S4", "longest_macro_step", 0.03), "S4: the macro-step rises"),
+        ("S5", both("S5", "mean_macro_step", 0.01, tol=1e-3), "S5 at Tol = 0.001: mean"),
+        ("S5", both("S5", "wall_time", 1.0), "S5 at Tol = 0.01: speedup"),
+        ("S6", both("S6", "max_error", 0.3), "S6: HMM's largest"),
+        ("S6", [(plan.Run.of("rk45", tol=1e-3), "wall_time", 500)], "S6: HMM's speedup over RK45"),
+        ("S6", [(plan.Run.of("rk45", tol=1e-1), "diverged_at", np.nan)], "RK45 at tol 0.1"),
+        ("S6", [(plan.Run.of("nodal", step=5e-6), "max_error", 1e-3)], "S6: PSCAD at 5 µs"),
+    ],
+)
+def test_a_wrong_result_flips_a_verdict(tmp_path, case, faults, words):
+    store(tmp_path, case)
+    assert verdict_on(tmp_path, words) in BORNE_OUT
+    store(tmp_path, case, *faults)
+    assert verdict_on(tmp_path, words) is Verdict.NOT_REPRODUCED
+
+
+def test_a_row_whose_printed_method_fails_one_figure_states_our_change_for_all(tmp_path):
+    store(tmp_path, "S4", (plan.hmm("S4", as_printed=True), "integral_error", 0.5))
+    row = [f for claim, f in findings(tmp_path).items() if claim.startswith("S4 at Tol = 0.01")]
+    assert [finding.verdict for finding in row] == [Verdict.CHANGED] * 3
+    assert "as printed: 5.0e-01" in row[1].note
+    assert verdict_on(tmp_path, "S4 at Tol = 0.0075: integral") is Verdict.REPRODUCED
+
+
+def test_without_runs_only_the_kernels_constant_has_a_verdict(tmp_path):
+    undecided = Verdict.MISSING, Verdict.UNTESTABLE
+    (decided,) = (f for f in findings(tmp_path).values() if f.verdict not in undecided)
+    assert "kernel" in decided.claim
+    assert "Not run: S1, S2" in ledger.ledger_html(tmp_path)
+
+
+def test_a_diverged_run_is_marked_above_the_data_and_gives_no_point(tmp_path):
+    store(tmp_path, "S1", (plan.period_sweep("S1", "full")[4], "diverged_at", 3.0))
+    chart = charts.two_area(Measured(tmp_path))["time"]
+    (_, top), marks = chart.layout()
+    assert (list(chart.lines[0].diverged), chart.lines[0].x.max()) == ([4], 3.75)
+    assert max(line.y.max() for line in chart.lines) < marks["S1"] < top
+
+
+def test_the_summary_shows_the_verdicts_and_small_pictures(tmp_path):
+    store(tmp_path, "S1")
+    store(tmp_path, "S5", *both("S5", "integral_error", 0.25))
+    write_summary(tmp_path, tmp_path / "summary")
+    page = (tmp_path / "summary" / "README.md").read_text(encoding="utf-8")
+    (line,) = (line for line in page.splitlines() if "S5 at Tol = 0.01: integral" in line)
+    assert "| 5.1e-04 | 2.5e-01 | **not reproduced**" in line
+    pictures = list((tmp_path / "summary").glob("*.png"))
+    assert len(pictures) == 4
+    assert all(f'src="{p.name}"' in page and p.stat().st_size < 100_000 for p in pictures)
+
+
+def test_text_stays_text_in_a_table():
+    table = Table(["a"], [[Remarked("K' * u | <b>", "<i>")]])
+    assert "&lt;b&gt;" in table.html() and "<i>" not in table.html()
+    assert table.markdown().endswith(r"| K' \* u \| \<b><br><sub>\<i></sub> |")
