@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from hmmlab.grid.cases import paper_cases
 from hmmlab.paper import plan, printed
 from hmmlab.paper.measured import SCORES, Measured
 from hmmlab.paper.plan import Run
 from hmmlab.paper.verdicts import NoFigure
 from hmmlab.plots import style
-from hmmlab.studies.scenario import paper_cases
 
 _PERIOD = "macro-period H / η"
 _THEORY = style.METHOD_COLORS["paper"]

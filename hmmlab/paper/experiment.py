@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from hmmlab import checks
-from hmmlab.errors import SimulationError
+from hmmlab.errors import AccuracyWarning, SimulationError
 from hmmlab.grid.events import Fault
 from hmmlab.paper import measures, plan, printed
 from hmmlab.paper.measured import SCORES, measured_path
@@ -21,10 +22,10 @@ from hmmlab.studies.scenario import Scenario, scenario
 from hmmlab.studies.simulate import simulate
 from hmmlab.studies.stored import study_json
 
-_RECORD = ["bus_voltage", "branch_current", "speed", "states"]
-_WORK = ("wall_time", "micro_steps", "macro_steps", "micro_time", "mean_macro_step")
+RECORD = ["bus_voltage", "branch_current", "speed", "states"]
+WORK = ("wall_time", "micro_steps", "macro_steps", "micro_time", "mean_macro_step")
 _TIMED_SAMPLE = 0.02
-_REPEATS = 2
+_TIMINGS = 4
 _REPEATED_BELOW = 2.0  # seconds
 
 
@@ -44,12 +45,12 @@ def measure(case: str, size: str, folder: Path | None = None) -> xr.Dataset:
         else:
             result, diverged_at = _attempt(study, run, tight.time.values)
         row = _traces(study, result, benchmark).reindex(time=tight.time)
-        scores = {name: result.attrs[name] for name in _WORK} | {"diverged_at": diverged_at}
+        scores = {name: result.attrs[name] for name in WORK} | {"diverged_at": diverged_at}
         if np.isnan(diverged_at):
-            scores |= _errors(result, benchmark, tight)
+            scores |= error_scores(result, benchmark, tight)
             scores["longest_macro_step"] = result.macro_step.fillna(0).max()
             if size != "trial":
-                scores["wall_time"] = _fastest(study, run, scores["wall_time"])
+                scores["wall_time"] = fastest(study, run, scores["wall_time"])
         for name, (units, long_name) in SCORES.items():
             row[name] = (), float(scores.get(name, np.nan)), _labels(units, long_name)
         rows.append(row.expand_dims(run=[run.key]))
@@ -72,19 +73,25 @@ def _cut(study: Scenario) -> Scenario:
     return replace(study, events=events, duration=plan.TRIAL_DURATION)
 
 
+def comparison_times(study: Scenario) -> np.ndarray:
+    return measures.sample_times(study, 1e-2 if study.name in printed.LARGE_CASES else 1e-3)
+
+
+def reference_runs(study: Scenario, full: bool) -> dict[str, plan.Run]:
+    """The paper's benchmark, unless it is too slow for a short run; then the tight Taylor run."""
+    if study.name in printed.LARGE_CASES and not full:
+        return {"tight": plan.TIGHT}
+    return {"benchmark": plan.Run.of(**printed.benchmark(study.name)), "tight": plan.TIGHT}
+
+
 def _references(study: Scenario, size: str, folder: Path | None) -> dict[plan.Run, xr.Dataset]:
-    """The benchmark, then the tight Taylor run: one and the same where the first is too slow."""
-    large = study.name in printed.LARGE_CASES
-    wanted = {"benchmark": plan.Run.of(**printed.benchmark(study.name)), "tight": plan.TIGHT}
-    if large and size != "full":
-        del wanted["benchmark"]
-    times = measures.sample_times(study, 1e-2 if large else 1e-3)
+    times = comparison_times(study)
     found = {}
-    for name, run in wanted.items():
+    for name, run in reference_runs(study, size == "full").items():
         path = folder and folder / "runs" / f"{study.name}.{name}.nc"
         stored = xr.load_dataset(path) if path and path.is_file() else None
         if stored is None or not _is_run_of(stored, study, run, times):
-            stored = simulate(study, sample=times, record=_RECORD, progress=False, **run.arguments)
+            stored = _simulated(study, run, sample=times, record=RECORD)
         found[run] = stored
     return found
 
@@ -94,7 +101,7 @@ def _is_run_of(stored: xr.Dataset, study: Scenario, run: plan.Run, times: np.nda
     return (
         run.arguments.items() <= arguments.items()
         and stored.attrs["study"] == study_json(study)
-        and set(_RECORD) <= set(stored)
+        and set(RECORD) <= set(stored)
         and np.array_equal(stored.time, times)
     )
 
@@ -102,22 +109,27 @@ def _is_run_of(stored: xr.Dataset, study: Scenario, run: plan.Run, times: np.nda
 def _attempt(study: Scenario, run: plan.Run, times: np.ndarray) -> tuple[xr.Dataset, float]:
     """The result as far as it goes, and the time at which it diverged (NaN if it did not)."""
     try:
-        result = simulate(study, sample=times, record=_RECORD, progress=False, **run.arguments)
+        result = _simulated(study, run, sample=times, record=RECORD)
     except SimulationError as error:
         return error.result, error.time
     return result, np.nan
 
 
-def _fastest(study: Scenario, run: plan.Run, first: float) -> float:
+def fastest(study: Scenario, run: plan.Run, first: float | None = None) -> float:
     """A quick run is timed again with little output, since writing every state would dominate."""
-    times = [first]
-    while len(times) <= _REPEATS and sum(times) < _REPEATED_BELOW:
-        again = simulate(study, sample=_TIMED_SAMPLE, progress=False, **run.arguments)
-        times.append(again.attrs["wall_time"])
+    times = [] if first is None else [first]
+    while len(times) < _TIMINGS and sum(times) < _REPEATED_BELOW:
+        times.append(_simulated(study, run, sample=_TIMED_SAMPLE).attrs["wall_time"])
     return min(times)
 
 
-def _errors(result: xr.Dataset, benchmark: xr.Dataset, tight: xr.Dataset) -> dict[str, float]:
+def _simulated(study: Scenario, run: plan.Run, **output: Any) -> xr.Dataset:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # the true error is measured here
+        return simulate(study, progress=False, **output, **run.arguments)
+
+
+def error_scores(result: xr.Dataset, benchmark: xr.Dataset, tight: xr.Dataset) -> dict[str, float]:
     voltage, current, speed = errors(result, tight)
     return {
         "integral_error": measures.integral_error(result, benchmark),

@@ -13,9 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from hmmlab.errors import InputError
+from hmmlab.grid.cases import paper_cases
 from hmmlab.paper.plan import Run
 from hmmlab.paper.verdicts import Diverged, Missing, shown
-from hmmlab.studies.scenario import paper_cases
 
 FOLDER_VARIABLE = "HMMLAB_RESULTS"
 SCORES = {
@@ -110,7 +110,7 @@ class Measured:
             diverged=table.diverged_at.notna(), setting=[str(run) for run in made.values()]
         )
 
-    def traces(self, case: str, runs: dict[str, Run], name: str) -> dict[str, xr.DataArray]:
+    def traces(self, case: str, runs: Mapping[str, Run], name: str) -> dict[str, xr.DataArray]:
         """A variable over time for each of `runs` that was made, under its name there."""
         made = {label: run for label, run in runs.items() if self.has(case, run)}
         if not made:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from hmmlab.grid.cases import paper_cases
 from hmmlab.paper import printed
-from hmmlab.studies.scenario import paper_cases, scenario
+from hmmlab.studies.scenario import scenario
 
 # A trial only shows that everything works: its cases are cut off at TRIAL_DURATION.
 SIZES = ("trial", "short", "full")
@@ -87,7 +88,7 @@ def printed_choices(case: str) -> dict[str, str]:
     return {"split": "printed", "defect_states": "network", "frame": first}
 
 
-def frames(case: str) -> dict[str, dict[str, str]]:
+def frames(case: str) -> dict[str, dict[str, Any]]:
     """The options that choose each rotating frame, by its name."""
     first, second = (generator.label for generator in scenario(case).grid.generators[:2])
     return {

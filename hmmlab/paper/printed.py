@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hmmlab.files import bundled
-from hmmlab.studies.scenario import paper_cases
+from hmmlab.grid.cases import paper_cases
 
 FIGURES: dict[str, Any] = tomllib.loads(
     (bundled("data") / "paper.toml").read_text(encoding="utf-8")

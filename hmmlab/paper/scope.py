@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from hmmlab.grid.cases import paper_cases
 from hmmlab.paper import plan
 from hmmlab.paper.measured import Measured
-from hmmlab.studies.scenario import paper_cases
 
 _SIZES = {
     "trial": f"A trial only: the cases are cut off at {plan.TRIAL_DURATION:g} s.",
@@ -21,15 +21,11 @@ def scope(measured: Measured, cases: Collection[str] | None = None) -> str:
     parts = []
     if made:
         smallest = min((measured.size(case) for case in made), key=plan.SIZES.index)
-        machines = dict.fromkeys(_hardware(measured.attributes[case]["hardware"]) for case in made)
+        machines = dict.fromkeys(measured.attributes[case]["hardware"] for case in made)
         parts += [
             _SIZES[smallest],
-            f"Times leave out compilation, and were taken on {' and on '.join(machines)}.",
+            f"Times leave out compilation, and were measured on: {'; '.join(machines)}.",
         ]
     if absent := [case for case in cases if case not in made]:
         parts.append(f"Not run: {', '.join(absent)}.")
     return " ".join(parts)
-
-
-def _hardware(attribute: str) -> str:
-    return attribute

@@ -8,13 +8,13 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
+from hmmlab.grid.cases import paper_cases
 from hmmlab.paper import plan, printed
 from hmmlab.paper.measured import SCORES, Measured
 from hmmlab.paper.plan import Run
 from hmmlab.paper.table import Cell, Remarked, Table
 from hmmlab.paper.verdicts import Diverged, shown
 from hmmlab.plots.style import method_label
-from hmmlab.studies.scenario import paper_cases
 
 _TIME, _ERROR, _FACTOR = "{:.3g}", "{:.1e}", "{:.1f}×"
 
@@ -105,7 +105,7 @@ def factors(measured: Measured) -> Table:
 
 def headline(measured: Measured) -> Table:
     """Each case's time by four methods, with the largest voltage error under it."""
-    rows = []
+    rows: list[list[Cell]] = []
     for case in measured.among(paper_cases()):
         cells = [
             Remarked(

@@ -105,7 +105,8 @@ def _over_the_sweep(measured: Measured) -> list[Finding]:
             for case, runs in sweeps(as_printed)
             for ratio, run in runs.items()
         ]
-        return float(np.polyfit(*np.log(points).T, deg=1)[0])
+        ratios, gains = np.log(points).T
+        return float(np.polyfit(ratios, gains, 1)[0])
 
     def convergence(as_printed: bool) -> float:
         return min(

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from hmmlab.grid.cases import paper_cases
 from hmmlab.paper import plan, printed
 from hmmlab.paper.ledger import THEOREMS_FILE
-from hmmlab.studies.scenario import paper_cases
 from hmmlab.workbook.jobs import Job
 
 _RUNS = "Runs"

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import hmmlab as hl
+from hmmlab.grid.cases import paper_cases
 from hmmlab.paper import experiment, ledger, measures, plan, printed
 from hmmlab.paper.measured import Measured, open_measured
 from hmmlab.paper.verdicts import Diverged, Verdict
 from hmmlab.results.storage import save
-from hmmlab.studies.scenario import paper_cases
 from hmmlab.studies.simulate import checked_options
 from hmmlab.workbook.paper_jobs import paper_jobs
 

@@ -48,7 +48,7 @@ def store(folder, case, *faults):
         size="full",
         duration=DURATION,
         benchmark=json.dumps(printed.benchmark(case)),
-        hardware=json.dumps({"processor": "a test rig", "cores": 2}),
+        hardware="a test rig",
     )
     measured_path(folder, case).parent.mkdir(exist_ok=True)
     stored.to_netcdf(measured_path(folder, case))
