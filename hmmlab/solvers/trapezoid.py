@@ -1,0 +1,153 @@
+"""One trapezoidal step of the network and the devices together.
+
+It guesses the devices' states, solves the network with each device as a current beside a
+conductance, and corrects the states at the voltages found, until they settle.
+"""
+
+from __future__ import annotations
+
+import cmath
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmlab.compile.intrinsics import from_bits, size_bits
+from hmmlab.compile.jit import internal
+from hmmlab.compile.lanes import FIELD, OBSERVE
+from hmmlab.compile.pointwise import DECIDE, KEEP
+from hmmlab.solvers.companion import Factors, Terminals, factorise, solve, terminals, unknowns
+from hmmlab.system.layout import Layout, aligned
+from hmmlab.system.plant import Plant, copy, run_devices
+from hmmlab.system.stage import Stage
+
+# One pass is of second order, but at long steps it feeds the ringing at a machine's terminals.
+_SETTLED, _MOST_PASSES = 1e-5, 8
+
+
+class Work(NamedTuple):
+    step: float
+    turn: complex  # of a steady voltage in one step
+    devices: Terminals
+    factors: Factors
+    balanced_factors: Factors  # without the zero sequence
+    sums: np.ndarray  # the companion circuit's unknowns
+    history: np.ndarray  # the ports' currents that the next step starts from
+    trial: np.ndarray
+    guess: np.ndarray  # the states before any limit; at the ports, the inductive current
+    slopes: np.ndarray  # of the devices' states, at the step's two ends
+
+
+def new_work(stage: Stage, step: float) -> Work:
+    layout, devices = stage.system.layout, terminals(stage, step)
+    factors = factorise(stage, devices, step)
+    return Work(
+        step=step,
+        turn=cmath.rect(1.0, stage.system.omega0 * step),
+        devices=devices,
+        factors=factors,
+        balanced_factors=factors.before(layout.zeros),
+        sums=aligned(unknowns(layout)),
+        history=aligned(layout.states),
+        trial=aligned(layout.width),
+        guess=aligned(layout.width),
+        slopes=aligned(2, layout.width),
+    )
+
+
+@internal
+def restart(plant: Plant, work: Work, row: np.ndarray, t: float) -> None:
+    """Make ready to step from a row that the last step did not leave."""
+    run_devices(plant, FIELD, row, work.slopes[0], t, DECIDE)
+    copy(row[: plant.layout.states], work.history)
+
+
+@internal
+def _pair(values: np.ndarray, at: int) -> complex:
+    return complex(values[at], values[at + 1])
+
+
+@internal
+def _set_pair(values: np.ndarray, at: int, value: complex) -> None:
+    values[at], values[at + 1] = value.real, value.imag
+
+
+@internal
+def _predict(layout: Layout, work: Work, row: np.ndarray) -> None:
+    """Guess the devices' states by Euler's rule, and that their voltages turn steadily."""
+    part, h = slice(layout.states, layout.pairs), work.step
+    states, slopes = row[part], work.slopes[0][part]
+    guess, trial = work.guess[part], work.trial[part]
+    for i in range(len(states)):
+        guess[i] = trial[i] = states[i] + h * slopes[i]
+    for bus in work.devices.buses:
+        _set_pair(work.trial, bus, work.turn * _pair(row, bus))
+
+
+@internal
+def _solve_network(plant: Plant, work: Work, row: np.ndarray, reached: float, end: int) -> None:
+    """With each device as its guessed current, less its conductance times the voltage's error."""
+    layout, trial, sums = plant.layout, work.trial, work.sums
+    ports, buses, inductive, direct = work.devices
+    run_devices(plant, OBSERVE, trial, trial, reached, KEEP)
+    for i in range(len(ports)):
+        port, voltages = ports[i], _pair(row, buses[i]) + _pair(trial, buses[i])
+        currents = _pair(work.history, port) + _pair(trial, port)
+        _set_pair(sums, port, currents + (inductive[i] + direct[i]) * voltages)
+    pairs, pair_sums = row[layout.pairs : layout.zeros], sums[layout.pairs :]
+    zeros, zero_sums = row[layout.zeros : end], sums[layout.zeros :]
+    for i in range(len(pairs)):
+        pair_sums[i] = 2 * pairs[i]
+    for i in range(len(zeros)):
+        zero_sums[2 * i] = 2 * zeros[i]
+    solve(work.factors if len(zeros) else work.balanced_factors, sums)
+
+
+@internal
+def _correct_devices(plant: Plant, work: Work, row: np.ndarray, reached: float) -> float:
+    """Apply the trapezoidal rule at the voltages found. Returns how far the guess moved."""
+    ports, buses, inductive, _ = work.devices
+    for i in range(len(ports)):
+        voltage = _pair(work.sums, buses[i]) - _pair(row, buses[i])
+        _set_pair(work.guess, ports[i], inductive[i] * (_pair(work.trial, buses[i]) - voltage))
+    for bus in buses:
+        _set_pair(work.trial, bus, _pair(work.sums, bus) - _pair(row, bus))
+    run_devices(plant, FIELD, work.trial, work.slopes[1], reached, DECIDE)
+
+    part, half, moved = slice(plant.layout.states, plant.layout.pairs), work.step / 2, 0
+    states, guess, limited = row[part], work.guess[part], work.trial[part]
+    before, after = work.slopes[0][part], work.slopes[1][part]
+    for i in range(len(states)):
+        corrected = states[i] + half * (before[i] + after[i])
+        corrected = corrected if limited[i] == guess[i] else limited[i]
+        moved = max(moved, size_bits(corrected - guess[i]))
+        guess[i] = limited[i] = corrected
+    return from_bits(moved)
+
+
+@internal
+def _accept(layout: Layout, work: Work, row: np.ndarray, end: int) -> None:
+    history, sums, part = work.history, work.sums, slice(layout.states, layout.pairs)
+    for i in range(len(history)):
+        row[i] = work.trial[i] + work.guess[i]
+        # The network took another current only if that follows the voltage with no state between.
+        # Handing the difference to the next step keeps such a device at second order.
+        history[i] = 2 * row[i] - (sums[i] - history[i])
+    copy(work.guess[part], row[part])
+    copy(work.slopes[1][part], work.slopes[0][part])
+    pairs, pair_sums = row[layout.pairs : layout.zeros], sums[layout.pairs :]
+    zeros, zero_sums = row[layout.zeros : end], sums[layout.zeros :]
+    for i in range(len(pairs)):
+        pairs[i] = pair_sums[i] - pairs[i]
+    for i in range(len(zeros)):
+        zeros[i] = zero_sums[2 * i] - zeros[i]
+
+
+@internal
+def trapezoidal_step(plant: Plant, work: Work, row: np.ndarray, t: float, end: int) -> None:
+    """One whole step from the time `t`."""
+    _predict(plant.layout, work, row)
+    for _ in range(_MOST_PASSES):
+        _solve_network(plant, work, row, t + work.step, end)
+        if _correct_devices(plant, work, row, t + work.step) < _SETTLED:
+            break
+    _accept(plant.layout, work, row, end)
