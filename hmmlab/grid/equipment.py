@@ -84,6 +84,7 @@ class Generator:
     q_max: float = math.inf
     regulated_bus: int | None = None  # None for its own
     q_share: float = 1.0  # weight among the plants that regulate one bus
+    x0: float | None = None  # zero-sequence reactance to ground, in pu of `mva`; None for no path
 
     @property
     def label(self) -> str:

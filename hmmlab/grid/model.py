@@ -163,6 +163,14 @@ class Grid:
         unlimited = (replace(g, q_min=-math.inf, q_max=math.inf) for g in self.generators)
         return replace(self, generators=tuple(unlimited))
 
+    def with_grounding(self, generator: str | int, x0: float | None) -> Grid:
+        """Ground a generator's bus through the zero-sequence reactance `x0`, in pu of its rating.
+
+        With None it has no path to ground. The path stays when the generator trips.
+        """
+        x0 = None if x0 is None else checks.number("x0", x0, above=0)
+        return self._with_generator(self.generator_index(generator), x0=x0)
+
     def _with_generator(self, position: int, **fields: Any) -> Grid:
         new = replace(self.generators[position], **fields)
         return replace(self, generators=_with_item(self.generators, position, new))

@@ -90,6 +90,9 @@ def equip(
                 note(f"Assumed: an exciter measures its voltage in {SHORTEST_LAG:g} s", label)
         source = _machine(record, values["source"], source_impedance, step_up, note)
 
+    if isinstance(source, devices.InfiniteBus):
+        note("Assumed: GENCLS with H = 0 is an infinite bus, with X0 = ZX", label)
+        generator = replace(generator, x0=source.x)
     for role in by_role:
         if role not in source.controllers or (role == "stabilizer" and "exciter" not in models):
             note(f"{by_role[role].model} has nothing to act on, and is left out", label)
@@ -179,7 +182,6 @@ def _machine(
         values["ra"] += step_up.real
         values |= {x: values[x] + step_up.imag for x in _STATOR_REACTANCES if x in values}
     if record.model == "GENCLS" and values["h"] == 0:
-        note("Assumed: GENCLS with H = 0 is an infinite bus", label)
         return _built(record, devices.InfiniteBus, {"x": values["xd1"], "r": values["ra"]})
     return _built(record, kind, values)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from hmmlab.errors import InputError
 from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow import PowerFlow, solve_power_flow
+from hmmlab.grid.short_branches import least_reactances
 from hmmlab.readers.case import Case
 from hmmlab.readers.dynamics import equip, fitted
 from hmmlab.readers.dyr import read_dyr
@@ -63,7 +64,12 @@ def import_grid(file: str, dyr: str | None, skip_unsupported: bool) -> Grid:
             )
             for generator, output in zip(generators, flow.generation.tolist(), strict=True)
         ]
-    return replace(grid, generators=tuple(generators), notes=findings.notes())
+    grid = replace(grid, generators=tuple(generators))
+    for branch, least in zip(grid.branches, least_reactances(grid), strict=True):
+        if abs(branch.x) < least:
+            text = "very short branches have more inductance away from the fundamental"
+            findings.assume(text, branch.label)
+    return replace(grid, notes=findings.notes())
 
 
 def _read_case(file: str, findings: Findings) -> Case:

@@ -9,6 +9,7 @@ from hmmlab.grid.equipment import Branch
 from hmmlab.readers.case import Case
 
 LINE_Z0_Z1 = 3.0  # of an overhead line
+STEP_UP_X0 = 0.12  # pu of the generator's rating
 
 
 def assume_zero_sequence(case: Case) -> None:
@@ -19,7 +20,7 @@ def assume_zero_sequence(case: Case) -> None:
     terminals = {
         bus
         for bus in {entry.generator.bus for entry in case.generators}
-        if all(branch.transformer for branch in at_bus[bus])
+        if at_bus[bus] and all(branch.transformer for branch in at_bus[bus])
     }
 
     def typical(branch: Branch) -> Branch:
@@ -51,3 +52,12 @@ def assume_zero_sequence(case: Case) -> None:
         "(with_zero_sequence sets them)"
     )
     case.branches = [typical(branch) for branch in case.branches]
+    for position, entry in enumerate(case.generators):
+        if entry.generator.bus not in terminals:
+            generator = replace(entry.generator, x0=entry.step_up.imag if entry.step_up.imag > 0 else STEP_UP_X0)
+            case.generators[position] = replace(entry, generator=generator)
+            text = (
+                "a generator with no transformer of its own is grounded through X0 = XT, or else "
+                f"{STEP_UP_X0:g} pu (with_grounding sets it)"
+            )
+            case.findings.assume(text, generator.label)

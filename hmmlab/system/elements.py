@@ -10,6 +10,7 @@ from hmmlab.system.circuit import FIXED, Circuit
 
 # A series R-L near unity power factor would have a time constant of microseconds.
 _MOST_R_OVER_X = 20.0
+_GROUNDING_X_OVER_R = 30.0
 
 
 def add_shunt(
@@ -28,6 +29,14 @@ def add_shunt(
         circuit.store(bus, -inductive, owner=owner)
     if conductance:
         circuit.couple(bus, bus, -conductance, owner=owner)
+
+
+def add_grounding(circuit: Circuit, bus: int, x0: float, name: str) -> None:
+    """A reactor that only the zero sequence flows through."""
+    current = circuit.element(name, 0j)
+    circuit.store(current, x0)
+    circuit.couple(current, current, -x0, -x0 / _GROUNDING_X_OVER_R)  # α and β stay at zero
+    circuit.connect(current, bus, 0.0, 1.0)
 
 
 def add_branch(

@@ -9,7 +9,7 @@ import numpy as np
 from hmmlab.grid.model import Grid
 from hmmlab.system import imported
 from hmmlab.system.circuit import Circuit
-from hmmlab.system.elements import add_branch, add_shunt
+from hmmlab.system.elements import add_branch, add_grounding, add_shunt
 
 _STRAY_RESONANCE = 2000.0  # Hz
 _STRAY_LOSS = 0.2  # G over B
@@ -52,6 +52,10 @@ def build_circuit(
     for position, admittance in loads.items():
         name = f"load {grid.buses[position].number}"
         shunt(circuit, position, admittance, name, load_owner(grid, position))
+    for generator in grid.generators:
+        if generator.x0 is not None:
+            x0 = generator.x0 * grid.base_mva / generator.mva
+            add_grounding(circuit, at[generator.bus], x0, f"grounding {generator.label}")
     if grid.imported:
         imported.add_stray(circuit, grid)
     return circuit, currents
