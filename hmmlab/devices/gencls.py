@@ -5,18 +5,18 @@ from __future__ import annotations
 import cmath
 import math
 
-from hmmlab.devices.base import Angle, Current, Machine, Parameter, Setpoint, Speed
+from hmmlab.devices.base import Angle, Parameter, Setpoint, Speed
 from hmmlab.devices.blocks import inductor, swing
+from hmmlab.devices.stator import StatorMachine
 from hmmlab.devices.unit import Unit, power
 
 
-class Gencls(Machine):
+class Gencls(StatorMachine):
     """A constant flux behind the transient reactance, on a rotor. It takes a governor only."""
 
     controllers = ("governor",)
 
     xd1 = Parameter(0.3, "pu", "transient reactance", above=0)
-    ra = Parameter(0.0025, "pu", "stator resistance", at_least=0)
     h = Parameter(4.0, "s", "inertia constant", above=0)
     d = Parameter(0.0, "pu", "damping")
 
@@ -25,8 +25,6 @@ class Gencls(Machine):
 
     delta = Angle("rad", "rotor angle (d axis)")
     speed = Speed("pu", "speed deviation")
-    i_d = Current("pu", "d-axis stator current")
-    i_q = Current("pu", "q-axis stator current")
 
     @property
     def reactance(self) -> float:
@@ -40,7 +38,8 @@ class Gencls(Machine):
         self.flux, q_axis = cmath.polar(unit.v_phasor + complex(self.ra, self.xd1) * unit.i_phasor)
         self.delta, self.speed = q_axis - math.pi / 2, 0.0
         v, i = unit.phasors(self.delta)
-        self.i_d, self.i_q, self.p_ref = i.real, i.imag, self.flux * i.imag
+        self.start_stator(i)
+        self.p_ref = self.flux * i.imag
         unit.start_controllers(v=v, pe=(v * i.conjugate()).real, efd=self.flux, pm=self.p_ref)
 
     def equations(self, unit: Unit) -> None:
@@ -56,8 +55,8 @@ class Gencls(Machine):
             pm=self.p_ref,
         )
         emf = omega * self.flux
-        drop_d, drop_q = -vd - self.ra * i_d, emf - vq - self.ra * i_q
-        inductor(i_d, i_q, drop_d, drop_q, self.xd1, unit.omega0, omega)
+        drop_d, drop_q = self.resistive_drop()
+        inductor(i_d, i_q, -vd - drop_d, emf - vq - drop_q, self.xd1, unit.omega0, omega)
         swing(self.delta, self.speed, pm - emf * i_q, self.h, self.d, unit.omega0)
         unit.inject(i_d, i_q, self.delta)
         unit.report_rotor(self.delta, self.speed)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import cmath
 import math
 
-from hmmlab.devices.base import Angle, Current, Machine, Parameter, Setpoint, Speed, State, Value
+from hmmlab.devices.base import Angle, Parameter, Setpoint, Speed, State, Value
 from hmmlab.devices.blocks import measured_voltage, swing
 from hmmlab.devices.rotor_axis import RotorAxis
+from hmmlab.devices.stator import StatorMachine
 from hmmlab.devices.unit import Unit, power
 
 
-class RoundRotor(Machine):
+class RoundRotor(StatorMachine):
     """A machine with a field winding, three dampers and stator transients."""
 
     xd = Parameter(1.8, "pu", "d-axis synchronous reactance", above=0)
@@ -21,7 +22,6 @@ class RoundRotor(Machine):
     xd2 = Parameter(0.25, "pu", "d-axis subtransient reactance", above=0)
     xq2 = Parameter(0.25, "pu", "q-axis subtransient reactance", above=0)
     xl = Parameter(0.2, "pu", "stator leakage reactance", at_least=0)
-    ra = Parameter(0.0025, "pu", "stator resistance", at_least=0)
     td01 = Parameter(8.0, "s", "d-axis transient open-circuit time constant", above=0)
     tq01 = Parameter(0.4, "s", "q-axis transient open-circuit time constant", above=0)
     td02 = Parameter(0.03, "s", "d-axis subtransient open-circuit time constant", above=0)
@@ -39,8 +39,6 @@ class RoundRotor(Machine):
     psi_1d = State("pu", "d-axis damper flux")
     psi_1q = State("pu", "first q-axis damper flux")
     psi_2q = State("pu", "second q-axis damper flux")
-    i_d = Current("pu", "d-axis stator current")
-    i_q = Current("pu", "q-axis stator current")
     v_squared = State("pu", "filtered square of the terminal voltage")
 
     @property
@@ -75,7 +73,8 @@ class RoundRotor(Machine):
         behind_xq = unit.v_phasor + complex(self.ra, self.saturated_xq(unit)) * unit.i_phasor
         self.delta, self.speed = cmath.phase(behind_xq) - math.pi / 2, 0.0
         v, i = unit.phasors(self.delta)
-        self.i_d, self.i_q, self.v_squared = i.real, i.imag, abs(v) ** 2
+        self.start_stator(i)
+        self.v_squared = abs(v) ** 2
         stator = (v + self.ra * i) / 1j
         flux_d, flux_q = stator.real + self.xd2 * i.real, stator.imag + self.xq2 * i.imag
         self.psi_fd, self.psi_1d = d_axis.at_rest(flux_d, i.real)
@@ -104,8 +103,9 @@ class RoundRotor(Machine):
         flux_d_rate = d_axis.drive(self.psi_fd, self.psi_1d, i_d, efd - ifd)
         flux_q_rate = q_axis.drive(self.psi_1q, self.psi_2q, i_q, -i1q)
         turning_d, turning_q = omega * (flux_d - self.xd2 * i_d), omega * (flux_q - self.xq2 * i_q)
-        i_d.rate = (flux_d_rate - unit.omega0 * (vd + turning_q + self.ra * i_d)) / self.xd2
-        i_q.rate = (flux_q_rate - unit.omega0 * (vq - turning_d + self.ra * i_q)) / self.xq2
+        drop_d, drop_q = self.resistive_drop()
+        i_d.rate = (flux_d_rate - unit.omega0 * (vd + turning_q + drop_d)) / self.xd2
+        i_q.rate = (flux_q_rate - unit.omega0 * (vq - turning_d + drop_q)) / self.xq2
         air_gap_power = turning_d * i_q - turning_q * i_d
         swing(self.delta, self.speed, pm - air_gap_power, self.h, self.d, unit.omega0)
         unit.inject(i_d, i_q, self.delta)

@@ -174,15 +174,15 @@ def _machine(
         note("X''d is taken from the DYR file, though the generator's ZX differs", label)
     values["ra"] = impedance.real
     if not impedance.real:
-        # Without it, the offset of a fault current would never decay.
-        values["ra"] = abs(reactance) / _X_OVER_R
-        note(f"Assumed: a stator with ZR = 0 has X/R = {_X_OVER_R:g}", label)
+        values["ra_offset"] = abs(reactance) / _X_OVER_R
+        note(f"Assumed: with ZR = 0, a stator's offset decays as with X/R = {_X_OVER_R:g}", label)
     if step_up:
         note("a step-up transformer in the generator's record is added to the stator", label)
         values["ra"] += step_up.real
         values |= {x: values[x] + step_up.imag for x in _STATOR_REACTANCES if x in values}
     if record.model == "GENCLS" and values["h"] == 0:
-        return _built(record, devices.InfiniteBus, {"x": values["xd1"], "r": values["ra"]})
+        kind, values["x"] = devices.InfiniteBus, values["xd1"]
+        values = {name: value for name, value in values.items() if name in kind.parameters}
     return _built(record, kind, values)
 
 
