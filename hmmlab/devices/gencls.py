@@ -54,9 +54,8 @@ class Gencls(StatorMachine):
             efd=self.flux,
             pm=self.p_ref,
         )
-        emf = omega * self.flux
         drop_d, drop_q = self.resistive_drop()
-        inductor(i_d, i_q, -vd - drop_d, emf - vq - drop_q, self.xd1, unit.omega0, omega)
-        swing(self.delta, self.speed, pm - emf * i_q, self.h, self.d, unit.omega0)
+        inductor(i_d, i_q, -vd - drop_d, self.flux - vq - drop_q, self.xd1, unit.omega0, omega)
+        swing(self.delta, self.speed, pm - omega * self.flux * i_q, self.h, self.d, unit.omega0)
         unit.inject(i_d, i_q, self.delta)
         unit.report_rotor(self.delta, self.speed)

@@ -15,6 +15,8 @@ from hmmlab.devices.unit import Unit, power
 class RoundRotor(StatorMachine):
     """A machine with a field winding, three dampers and stator transients."""
 
+    voltage_follows_speed = True
+
     xd = Parameter(1.8, "pu", "d-axis synchronous reactance", above=0)
     xq = Parameter(1.7, "pu", "q-axis synchronous reactance", above=0)
     xd1 = Parameter(0.3, "pu", "d-axis transient reactance", above=0)
@@ -104,6 +106,8 @@ class RoundRotor(StatorMachine):
         flux_q_rate = q_axis.drive(self.psi_1q, self.psi_2q, i_q, -i1q)
         turning_d, turning_q = omega * (flux_d - self.xd2 * i_d), omega * (flux_q - self.xq2 * i_q)
         drop_d, drop_q = self.resistive_drop()
+        if not self.voltage_follows_speed:
+            drop_d, drop_q = drop_d - self.speed * flux_q, drop_q + self.speed * flux_d
         i_d.rate = (flux_d_rate - unit.omega0 * (vd + turning_q + drop_d)) / self.xd2
         i_q.rate = (flux_q_rate - unit.omega0 * (vq - turning_d + drop_q)) / self.xq2
         air_gap_power = turning_d * i_q - turning_q * i_d

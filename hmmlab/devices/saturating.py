@@ -10,6 +10,8 @@ from hmmlab.devices.saturation import Point, require_rising
 class SaturatingMachine(RoundRotor):
     """A machine with one subtransient reactance for both axes, and a saturation curve."""
 
+    voltage_follows_speed = False  # PSS/E takes the subtransient voltage to equal its flux
+
     s10 = Parameter(0.0, "", "saturation at 1.0 pu flux; 0 for none", at_least=0)
     s12 = Parameter(0.0, "", "saturation at 1.2 pu flux", at_least=0)
 

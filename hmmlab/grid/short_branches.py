@@ -20,7 +20,9 @@ def least_reactances(grid: Grid) -> np.ndarray:
     """
     at, ground = grid.bus_positions, len(grid.buses)
     ends = np.array([(at[b.from_bus], at[b.to_bus]) for b in grid.branches], int).reshape(-1, 2)
-    links = [(*pair, 1 / abs(complex(b.r, b.x))) for pair, b in zip(ends, grid.branches, strict=True)]
+    links = [
+        (*pair, 1 / abs(complex(b.r, b.x))) for pair, b in zip(ends, grid.branches, strict=True)
+    ]
     links += [
         (ground, at[g.bus], g.mva / grid.base_mva / g.source.reactance) for g in grid.generators
     ]

@@ -54,7 +54,9 @@ def assume_zero_sequence(case: Case) -> None:
     case.branches = [typical(branch) for branch in case.branches]
     for position, entry in enumerate(case.generators):
         if entry.generator.bus not in terminals:
-            generator = replace(entry.generator, x0=entry.step_up.imag if entry.step_up.imag > 0 else STEP_UP_X0)
+            generator = replace(
+                entry.generator, x0=entry.step_up.imag if entry.step_up.imag > 0 else STEP_UP_X0
+            )
             case.generators[position] = replace(entry, generator=generator)
             text = (
                 "a generator with no transformer of its own is grounded through X0 = XT, or else "
