@@ -1,0 +1,1 @@
+"""Measures the speed and accuracy of the methods, each beside its target."""
