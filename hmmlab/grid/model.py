@@ -106,7 +106,15 @@ class Grid:
                 role, parameter = _owner(old, name)
                 by_role.setdefault(role, {})[parameter] = value
         fields |= {role: models[role].replace(**values) for role, values in by_role.items()}
-        return self._with_generator(position, **fields)
+        grid = self._with_generator(position, **fields)
+        if "v" not in fields:
+            return grid
+        held = old.regulated_bus or old.bus  # a bus has one voltage, whoever holds it
+        generators = (
+            replace(g, v=fields["v"]) if g.v and (g.regulated_bus or g.bus) == held else g
+            for g in grid.generators
+        )
+        return replace(grid, generators=tuple(generators))
 
     def with_inverter(
         self, generator: str | int, control: str = "following", **parameters: float

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _BUSES_NAMED = 5
+_DOUBTFUL = 0.8  # pu; below it Newton may have found the lower of two solutions
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,9 @@ def solve_power_flow(grid: Grid, limits: bool = True) -> PowerFlow:
     angles = np.radians([bus.angle for bus in grid.buses])
     stored = np.concatenate([angles, [bus.voltage for bus in grid.buses]])
     solution = solve(stored)
-    if not solution.converged:
-        solution = solve(network.flat_start(stored, regulation.scheduled(), regulation.slack))
+    if _lowest_voltage(solution) < _DOUBTFUL:
+        flat = solve(network.flat_start(stored, regulation.scheduled(), regulation.slack))
+        solution = max(flat, solution, key=_lowest_voltage)
     if not solution.converged:
         raise _failure(grid, solution, "")
     while regulation.switch(solution):
@@ -81,6 +83,10 @@ def solve_power_flow(grid: Grid, limits: bool = True) -> PowerFlow:
     angle, magnitude = solution.point.reshape(2, -1)
     voltage = magnitude * np.exp(1j * angle)
     return PowerFlow(voltage, np.degrees(angle), regulation.generation(solution))
+
+
+def _lowest_voltage(solution: Solution) -> float:
+    return float(solution.point.reshape(2, -1)[1].min()) if solution.converged else 0.0
 
 
 def _require_slacks(grid: Grid) -> None:

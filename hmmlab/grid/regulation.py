@@ -117,7 +117,7 @@ def _shared(
     for _ in outputs:
         missing = total - outputs.sum()
         room = mva * (outputs < high if missing > 0 else outputs > low)
-        if not room.any():
+        if not room.any() or abs(missing) < _MARGIN:
             break
         outputs = np.clip(outputs + missing * room / room.sum(), low, high)
     return outputs + (total - outputs.sum()) * mva / mva.sum()

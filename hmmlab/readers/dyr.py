@@ -14,6 +14,7 @@ from hmmlab.readers.records import DyrRecord, Place, Record, as_number, columns,
 
 _COLUMNS = columns("IBUS MODEL ID")
 _MODEL_NAME = re.compile(r"[A-Z][\w .$#&+-]{0,31}")
+_LOAD_MODEL = re.compile(r"\w+BL\w{0,2}|USRLOD")  # whose ID is a load's
 _LONG_NAME = re.compile(r"(?!INFINITY)[A-Z]\w{3,}", re.IGNORECASE)
 
 
@@ -30,7 +31,8 @@ def read_dyr(file: str, text: str, case: Case) -> dict[str, list[DyrRecord]]:
                 "where a bus, a model's name and an ID should stand"
             )
         label = f"{fields[0].lstrip('0')}:{unit}"
-        if label in case.generator_places and label not in in_service:
+        idle = label in case.generator_places and label not in in_service
+        if idle and not _LOAD_MODEL.fullmatch(model):
             case.findings.assume(
                 "models of generators out of service play no part", f"{label} {model}"
             )

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hmmlab.grid.equipment import Branch, Bus, Generator
-from hmmlab.readers.case import BUS_TYPES, LOAD_BUS, UNEQUIPPED, Case, GeneratorEntry
+from hmmlab.readers.case import BUS_TYPES, LARGEST_RATIO, LOAD_BUS, UNEQUIPPED, Case, GeneratorEntry
 from hmmlab.readers.findings import Findings
 from hmmlab.readers.matlab_formulas import COLUMN_NAMES
 from hmmlab.readers.matlab_source import statements
@@ -104,6 +104,8 @@ def _add_branches(case: Case, records: Iterator[Record]) -> None:
         ends = case.bus(record, "F_BUS"), case.bus(record, "T_BUS")
         between[frozenset(ends)] += 1
         tap, shift = record.positive_or("TAP", 1.0), record.number("SHIFT")
+        if not 1 / LARGEST_RATIO < tap < LARGEST_RATIO:
+            raise record.error(f"TAP must be near 1 pu, not {tap:g}")
         other_kv = case.buses[ends[0]].kv != case.buses[ends[1]].kv
         branch = Branch(
             *ends,

@@ -48,6 +48,8 @@ def read_raw(file: str, text: str, findings: Findings) -> Case:
                 f"{kind}s", entry[0].place, bool(entry[line].number(field, default))
             ):
                 findings.unsupported(kind, entry[0].place)
+    if raw.may_be_cut:
+        findings.change("the file has no closing Q, so equipment may be missing at its end")
     if raw.sections["substation"]:
         findings.change("the substation (node-breaker) data are left out: each bus is one node")
     return case

@@ -30,7 +30,7 @@ _FIELDS = {
     "switching device": {34: "I J CKT X 12. STAT"},
     "transformer": {30: "I J K CKT CW CZ CM MAG1 MAG2 . NAME STAT 8. VECGRP ZCOD"},
     "transformer impedance": {
-        30: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR"
+        30: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1"
     },
     "transformer winding": {
         30: "WINDV NOMV ANG 3. COD 6. TAB",
@@ -93,6 +93,8 @@ class RawFile:
         for kind in ("GNE device", "induction machine", "substation"):
             if self._line is not None:
                 self.sections[kind] = list(self._section(kind))
+        # Older versions have no equipment after the sections that must be there.
+        self.may_be_cut = self._line is None and self.version >= 33
 
     def _read_header(self) -> Record:
         self._advance()
@@ -125,7 +127,7 @@ class RawFile:
         """The version in the header's comment, or else the one that the first bus record fits."""
         if named := re.search(r"PSS.{0,5}E[- ](\d\d)", header, re.IGNORECASE):
             return int(named[1])
-        return 33 if len(split_fields(self._line or "", self._place)[0]) in (9, 13) else 30
+        return 30 if len(split_fields(self._line or "", self._place)[0]) in (10, 11) else 33
 
     def _advance(self, blank_counts: bool = False) -> None:
         """Move to the next line that is no comment; to None at the end of the file."""

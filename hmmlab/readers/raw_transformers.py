@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from hmmlab.grid.equipment import Branch, Bus
-from hmmlab.readers.case import ISOLATED_BUS, LOAD_BUS, Case
+from hmmlab.readers.case import ISOLATED_BUS, LARGEST_RATIO, LOAD_BUS, Case
 from hmmlab.readers.raw_sections import Entry, RawFile
 from hmmlab.readers.records import Record
 
@@ -24,7 +24,7 @@ _CONNECTIONS = {"YN": "grounded-wye", "A": "grounded-wye", "Y": "wye", "D": "del
 _SHIFT_CONTROLS = (3, 5)  # values of COD
 _RATIOS = 0.5, 1.5  # a correction table that reaches beyond these is one of angles
 
-Table = tuple[list[float], list[complex]]  # ratios or angles, and the impedance's factors
+Table = tuple[np.ndarray, np.ndarray]  # ratios or angles, and the impedance's factors
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,10 @@ def _add_three_windings(
         _add_pair(case, head, first, second, z1 + z2)
         case.findings.assume("three-winding transformers with one open have two windings", label)
         return
-    voltage, angle = impedances.number("VMSTAR", 1.0), impedances.number("ANSTAR", 0.0)
+    # VMSTAR and ANSTAR are often left at 1 and 0, which is a poor start beside a short leg.
+    nearest = min(legs, key=lambda leg: abs(leg[1]))[0]
+    beside = case.buses[nearest.bus]
+    voltage, angle = beside.voltage / nearest.ratio, beside.angle - nearest.angle
     case.add_bus(head, Bus(star, 0.0, f"star of {label}", voltage, angle, star=True), LOAD_BUS)
     for winding, z in legs:
         _add_pair(case, head, winding, _Winding(star, 1.0, 0.0, 1, None), z)
@@ -133,6 +136,8 @@ def _winding(
         ratio = line.positive("WINDV", kv) / _base_kv(case, line, bus)
     else:
         ratio = line.positive("WINDV", 1.0) * (_rated(case, line, bus) if code == 3 else 1.0)
+    if not 1 / LARGEST_RATIO < ratio < LARGEST_RATIO:
+        raise line.error(f"WINDV with CW = {code} gives a ratio of {ratio:g} pu, far from 1")
     angle, correction = line.number("ANG", 0.0), 1 + 0j
     if (table := line.integer("TAB", 0)) in tables:
         points, factors = tables[table]
@@ -207,4 +212,4 @@ def _table(entry: Entry, complex_factors: bool) -> Table:
                 factors.append(factor)
     if not points or any(a > b for a, b in pairwise(points)):
         raise entry[0].error("the table needs points in ascending order")
-    return points, factors
+    return np.array(points), np.array(factors)

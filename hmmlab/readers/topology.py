@@ -11,9 +11,10 @@ from hmmlab.readers.records import Place
 
 
 def settle(case: Case) -> None:
+    if not case.buses:
+        raise Place(case.file, 1).error("the case has no buses")
     if not any(bus.slack for bus in case.buses.values()):
-        first = next(iter(case.bus_places.values()), Place(case.file, 1))
-        raise first.error("the bus data have no swing bus (type 3)")
+        raise min(case.bus_places.values()).error("the bus data have no swing bus (type 3)")
     island_of = dict(zip(case.buses, islands(case.grid()).tolist(), strict=True))
     _energize(case, island_of)
     _regulate(case, island_of)

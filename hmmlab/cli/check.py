@@ -1,0 +1,126 @@
+"""Show what is read from a case, what is replaced or left out, and its power flow."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import textwrap
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from hmmlab.errors import SubstitutionWarning
+
+if TYPE_CHECKING:
+    from hmmlab.grid.model import Grid
+    from hmmlab.grid.powerflow import PowerFlow
+
+_ROWS = 40  # a longer table is printed only on request
+_WIDTH = 100
+_AT_LIMIT = 1e-7  # pu
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", metavar="CASE", help="a RAW or MATPOWER file, or a built-in grid")
+    parser.add_argument("--dyr", metavar="FILE", help="the DYR file with the generators' models")
+    parser.add_argument(
+        "--skip-unsupported",
+        action="store_true",
+        help="go on without the models and equipment that are not supported",
+    )
+    parser.add_argument("--no-limits", action="store_true", help="ignore the reactive limits")
+    parser.add_argument("--all", action="store_true", help="print long lists and tables in full")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from hmmlab.grid.load import load
+    from hmmlab.grid.powerflow import solve_power_flow
+
+    with warnings.catch_warnings(action="ignore", category=SubstitutionWarning):
+        grid = load(arguments.case, arguments.dyr, arguments.skip_unsupported)
+    _print(_contents(grid))
+    _print(_notes(grid, arguments.all))
+    if arguments.no_limits:
+        grid = grid.without_reactive_limits()
+    flow = solve_power_flow(grid)
+    _print(_summary(grid, flow))
+    if arguments.all or max(len(grid.buses), len(grid.generators)) <= _ROWS:
+        _print(_tables(grid, flow))
+    else:
+        _print(["  (--all lists every bus and generator)"])
+    return 0
+
+
+def _print(lines: Iterable[str]) -> None:
+    """Names come from the user's file, and must neither steer the terminal nor stop the output."""
+    encoding = sys.stdout.encoding or "utf-8"
+    for line in lines:
+        plain = "".join(sign if sign.isprintable() else "?" for sign in line)
+        print(plain.encode(encoding, "replace").decode(encoding))
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+
+
+def _contents(grid: Grid) -> Iterator[str]:
+    stars = sum(bus.star for bus in grid.buses)
+    transformers = sum(branch.transformer for branch in grid.branches)
+    models = Counter(type(m).__name__ for g in grid.generators for m in g.models.values())
+    yield f"{grid.name}: {grid.frequency:g} Hz, base {grid.base_mva:g} MVA"
+    yield ""
+    yield "In service"
+    yield f"  buses         {len(grid.buses) - stars}"
+    yield f"  lines         {len(grid.branches) - transformers}"
+    yield f"  transformers  {transformers - 2 * stars}"
+    yield f"  load buses    {len(grid.loads)}"
+    yield f"  generators    {len(grid.generators)}"
+    yield from _wrapped("models        " + ", ".join(f"{n} {m}" for m, n in models.most_common()))
+
+
+def _notes(grid: Grid, in_full: bool) -> Iterator[str]:
+    from hmmlab.readers.findings import ASSUMED, shortened
+
+    notes = [note if in_full else shortened(note) for note in grid.notes]
+    changes = [note for note in notes if not note.startswith(ASSUMED)]
+    assumed = [note.removeprefix(ASSUMED) for note in notes if note.startswith(ASSUMED)]
+    for title, listed in (("Replaced or left out", changes), ("Assumed", assumed)):
+        yield from ("", title)
+        for note in listed or ["nothing"]:
+            yield from _wrapped(note[:1].upper() + note[1:])
+
+
+def _summary(grid: Grid, flow: PowerFlow) -> Iterator[str]:
+    base, at = grid.base_mva, grid.bus_positions
+    real = [bus for bus in grid.buses if not bus.star]
+    size = {bus.number: abs(flow.voltage[at[bus.number]]) for bus in real}
+    demand = sum(load.demand(size[load.bus]).real for load in grid.loads) * base
+    supply = flow.generation.real.sum() * base
+    low, high = min(size, key=size.__getitem__), max(size, key=size.__getitem__)
+    yield from ("", "Power flow: converged")
+    yield f"  generation {supply:.1f} MW, load {demand:.1f} MW, losses {supply - demand:.1f} MW"
+    yield f"  voltages from {size[low]:.4f} pu (bus {low}) to {size[high]:.4f} pu (bus {high})"
+    limited = sum(
+        min(abs(q - g.q_min), abs(q - g.q_max)) < _AT_LIMIT
+        for g, q in zip(grid.generators, flow.generation.imag, strict=True)
+    )
+    yield f"  generators at a reactive limit: {limited}"
+    if grid.imported:
+        rise, bus = max((abs(size[b.number] - b.voltage), b.number) for b in real)
+        turn, other = max((abs(flow.angle[at[b.number]] - b.angle), b.number) for b in real)
+        yield (
+            f"  off the stored voltages by up to {rise:.1e} pu (bus {bus}) "
+            f"and {turn:.1e} degrees (bus {other})"
+        )
+
+
+def _tables(grid: Grid, flow: PowerFlow) -> Iterator[str]:
+    yield from ("", f"  {'bus':>9}  {'name':<18} {'kV':>7} {'pu':>8} {'degrees':>9}")
+    for bus, size, angle in zip(grid.buses, abs(flow.voltage), flow.angle, strict=True):
+        if not bus.star:
+            yield f"  {bus.number:>9}  {bus.name:<18} {bus.kv:>7g} {size:>8.4f} {angle:>z9.3f}"
+    yield from ("", f"  {'generator':>9}  {'MVA':>8} {'MW':>9} {'Mvar':>9}  models")
+    for g, output in zip(grid.generators, flow.generation * grid.base_mva, strict=True):
+        models = ", ".join(type(model).__name__ for model in g.models.values())
+        yield f"  {g.label:>9}  {g.mva:>8.1f} {output.real:>z9.1f} {output.imag:>z9.1f}  {models}"
