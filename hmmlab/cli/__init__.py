@@ -17,6 +17,7 @@ from hmmlab.version import __version__
 
 COMMANDS: list[str] = [
     # In the order of the help.
+    "check",
     "validate",
 ]
 

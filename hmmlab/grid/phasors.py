@@ -35,6 +35,10 @@ class Solution:
     mismatch: np.ndarray  # [active, reactive]
     converged: bool
 
+    @property
+    def error(self) -> float:
+        return float(np.linalg.norm(self.mismatch))
+
 
 class PhasorNetwork:
     """A grid's admittance matrix and loads."""
@@ -88,8 +92,8 @@ class PhasorNetwork:
             turn, rise = abs(step * free).reshape(2, size)
             step /= max(1, turn.max() / _LARGEST_TURN, (rise / point[size:]).max() / _LARGEST_SHARE)
             point, injections = point + step * free, injections + step * ~free
-        # The first has no free injections yet, so it would blame the generators' buses.
-        return min(solutions[1:] or solutions, key=lambda s: np.linalg.norm(s.mismatch))
+        solutions[0].mismatch[controls.rows] = 0  # what the free injections would make up
+        return min(solutions, key=lambda solution: solution.error)
 
     def flat_start(self, start: np.ndarray, scheduled: np.ndarray, slack: np.ndarray) -> np.ndarray:
         """Magnitudes of 1 and the angles of the linearised flow, with the slacks' of `start`."""

@@ -72,7 +72,7 @@ def solve_power_flow(grid: Grid, limits: bool = True) -> PowerFlow:
     solution = solve(stored)
     if _lowest_voltage(solution) < _DOUBTFUL:
         flat = solve(network.flat_start(stored, regulation.scheduled(), regulation.slack))
-        solution = max(flat, solution, key=_lowest_voltage)
+        solution = max(solution, flat, key=lambda found: (_lowest_voltage(found), -found.error))
     if not solution.converged:
         raise _failure(grid, solution, "")
     while regulation.switch(solution):

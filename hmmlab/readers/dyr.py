@@ -25,11 +25,6 @@ def read_dyr(file: str, text: str, case: Case) -> dict[str, list[DyrRecord]]:
     for place, fields in _records(file, text):
         head = Record("DYR", place, _COLUMNS, fields)
         model, unit = head.text("MODEL").upper(), head.text("ID", "1").upper()
-        if not _MODEL_NAME.fullmatch(model):
-            raise place.error(
-                f"not a DYR record: it begins with {shown(' '.join(fields[:3]))}, "
-                "where a bus, a model's name and an ID should stand"
-            )
         label = f"{fields[0].lstrip('0')}:{unit}"
         idle = label in case.generator_places and label not in in_service
         if idle and not _LOAD_MODEL.fullmatch(model):
@@ -79,6 +74,12 @@ def _records(file: str, text: str) -> Iterator[tuple[Place, list[str]]]:
         elif fields[:1] == [""]:  # the comma after the line before
             del fields[0]
         pending += fields
+        named = pending[1:] and _MODEL_NAME.fullmatch(pending[1].upper())
+        if not named and (pending[1:] or (pending and closed)):
+            raise start.error(
+                f"not a DYR record: it begins with {shown(' '.join(pending[:3]))}, "
+                "where a bus, a model's name and an ID should stand"
+            )
         if closed and pending:
             yield start, pending
             pending, found = [], True

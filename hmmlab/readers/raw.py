@@ -128,7 +128,7 @@ def _add_generator(case: Case, record: Record) -> None:
         q=q / base,
         q_min=q_min / base,
         q_max=q_max / base,
-        regulated_bus=case.bus(record, "IREG") if record.integer("IREG", 0) else None,
+        regulated_bus=abs(record.integer("IREG", 0)) or None,
         q_share=record.positive_or("RMPCT", 100.0) / 100,
     )
     impedance = complex(record.number("ZR", 0.0), record.number("ZX", 1.0))

@@ -29,9 +29,7 @@ _FIELDS = {
     "branch": {30: "I J CKT R X B 3. GI BI GJ BJ STAT", 34: "I J CKT R X B 13. GI BI GJ BJ STAT"},
     "switching device": {34: "I J CKT X 12. STAT"},
     "transformer": {30: "I J K CKT CW CZ CM MAG1 MAG2 . NAME STAT 8. VECGRP ZCOD"},
-    "transformer impedance": {
-        30: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1"
-    },
+    "transformer impedance": {30: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1"},
     "transformer winding": {
         30: "WINDV NOMV ANG 3. COD 6. TAB",
         34: "WINDV NOMV ANG 12. COD 6. TAB",
@@ -100,7 +98,8 @@ class RawFile:
         self._advance()
         line = self._line or ""
         fields = split_fields(line, self._place)[0]
-        if not fields or fields[0] not in ("", "0", "1"):
+        named = fields[1:] and fields[1][:1].isalpha() and len(fields[1]) > len("NaN")
+        if not fields or fields[0] not in ("", "0", "1") or named:
             found = f"begins with {shown(line.strip())}" if line else "is empty"
             raise self._place.error(
                 f"not a PSS/E RAW or MATPOWER case: the file {found}, where a RAW file begins "
