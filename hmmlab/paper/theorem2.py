@@ -1,0 +1,108 @@
+"""Theorem 2's explicit defect against the true one, and what the order L buys."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from numpy.polynomial import polynomial
+
+from hmmlab.compile.pointwise import KEEP
+from hmmlab.results.channels import Channels
+from hmmlab.results.compare import errors
+from hmmlab.solvers.driver import Driver, Trail
+from hmmlab.solvers.taylor import Taylor
+from hmmlab.studies.scenario import scenario
+from hmmlab.studies.simulate import simulate
+from hmmlab.system.model import System
+from hmmlab.system.plant import field
+
+RINGING_AT = 0.195  # s into S1, just after its last pole has opened
+_SCALE = 1e-5  # s, of the series; any length would do
+_TIGHT = 1e-7  # the reference's defect
+
+
+def defects(orders: Sequence[int], steps: np.ndarray) -> xr.Dataset:
+    """‖x' − f(x)‖∞ at the end of one Taylor step: by the theorem's formula, and by evaluating f.
+
+    For the network the injected currents are their own series, as in the theorem. For all states,
+    f is the whole nonlinear model.
+    """
+    values = [_defects(order, steps) for order in orders]
+    return xr.Dataset(
+        {"defect": (("series_order", "step", "equations", "found"), values, {"units": "pu/s"})},
+        {
+            "series_order": list(orders),
+            "step": ("step", steps, {"units": "s"}),
+            "equations": ["network", "all states"],
+            "found": ["explicit", "direct"],
+        },
+    )
+
+
+def _defects(order: int, steps: np.ndarray) -> np.ndarray:
+    solver = _one_step(order)
+    stage, layout = solver.stage, solver.system.layout
+    # Rows up to `order` are the series; the next is the right side's last coefficient.
+    series, last = solver.series.table[: order + 1], solver.series.table[order + 1]
+    network, everything = slice(layout.pairs, layout.guards), slice(layout.states, layout.guards)
+    found = []
+    for s in steps / _SCALE:
+        x = polynomial.polyval(s, series)
+        slope = polynomial.polyval(s, polynomial.polyder(series)) / _SCALE
+        explicit = (order + 1) * last * s**order / _SCALE
+        linear, whole = stage.matrix @ x, np.zeros_like(x)
+        field(stage.plant, x, whole, RINGING_AT + s * _SCALE, KEEP)
+        found.append(
+            [
+                [abs(explicit[part]).max(), abs(slope - rate)[part].max()]
+                for part, rate in ((network, linear), (everything, whole))
+            ]
+        )
+    return np.array(found)
+
+
+def _one_step(order: int) -> Taylor:
+    """A solver that has just taken a step of this order from S1's state at `RINGING_AT`."""
+    study = scenario("S1")
+    system = System(study.grid, study.events)
+    recorder = Channels(system, {}).recorder(np.empty(0))
+    driver = Driver(Taylor(system, recorder, Taylor.checked({})), study.events, Trail())
+    driver.run(RINGING_AT, lambda time: None)
+    solver = Taylor(system, recorder, Taylor.checked({"order": order, "step": _SCALE}))
+    solver.enter(driver.solver.stage, driver.row, RINGING_AT)
+    solver.advance(driver.row, RINGING_AT + _SCALE, np.inf)
+    return solver
+
+
+def order_sweep(
+    cases: Sequence[str], orders: Sequence[int], duration: float, repeats: int
+) -> xr.Dataset:
+    """Full EMT under defect control over each case's first seconds; the least time of `repeats`."""
+    rows = [_over_orders(case, orders, duration, repeats) for case in cases]
+    step, cost, error = np.moveaxis(np.array(rows), -1, 0)
+    dims = "case", "order"
+    return xr.Dataset(
+        {
+            "mean_step": (dims, step, {"units": "s", "long_name": "mean micro-step"}),
+            "cost": (dims, cost, {"units": "s/s", "long_name": "time per simulated second"}),
+            "voltage_error": (dims, error, {"units": "pu", "long_name": "largest voltage error"}),
+        },
+        {"case": list(cases), "order": list(orders)},
+        {"duration": duration},
+    )
+
+
+def _over_orders(case: str, orders: Sequence[int], duration: float, repeats: int) -> np.ndarray:
+    whole = scenario(case)
+    study = replace(whole, events=[e for e in whole.events if e.at < duration], duration=duration)
+    tight = simulate(study, "taylor", progress=False, defect=_TIGHT)
+    rows = []
+    for order in orders:
+        runs = [simulate(study, "taylor", progress=False, order=order) for _ in range(repeats)]
+        seconds = min(run.wall_time for run in runs)
+        step = duration / runs[0].micro_steps
+        rows.append([step, seconds / duration, errors(runs[0], tight).voltage])
+    return np.array(rows)
