@@ -1,0 +1,90 @@
+"""A stage's equations linearised in its frames: for macro-steps, the guard and `modes`."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hmmlab.compile import lanes
+from hmmlab.devices import Speed
+from hmmlab.solvers.guard import Guard, Mode
+from hmmlab.solvers.shifted import Shifted, shifted
+from hmmlab.system.frames import Frames
+from hmmlab.system.jacobian import jacobian_of, linearise_at, state_matrix
+from hmmlab.system.stage import Stage
+
+_SPEED_SCALE = 50.0  # a swing's angle over its speed
+_LEAST_PART = 0.2  # of the most involved device's, for another to be named
+_MOST_NAMED = 5
+
+
+class Linearised:
+    def __init__(self, stage: Stage, frames: Frames, like: Shifted | None = None) -> None:
+        self.stage, self.frames, system = stage, frames, stage.system
+        self.jacobian = jacobian_of(stage, frames)
+        # Positions among the system's states, and where those lie in a row.
+        self.kept = np.flatnonzero(system.state_indices < system.layout.zeros)
+        self.states = system.state_indices[self.kept]
+        self.solver = shifted(self.jacobian, system.layout.states, self.states, like)
+
+    def move_to(self, row: np.ndarray, t: float) -> None:
+        """Linearise at this state, which is in the frames."""
+        linearise_at(self.stage.plant, self.frames, self.jacobian.values, row, t)
+
+    def matrix(self) -> sparse.csc_array:
+        return state_matrix(self.stage, self.jacobian, self.states)
+
+    @cached_property
+    def _guard(self) -> Guard:
+        system = self.stage.system
+        scale = np.ones(system.layout.zeros)
+        # As the root of the stored energy, in which a passive circuit shows no growth.
+        scale[system.elements[:, :2]] = np.sqrt(abs(self.stage.masses[0]) * system.omega0)[:, None]
+        for group, indices in system.located(lanes.STATES, "states"):
+            own = [
+                _SPEED_SCALE if isinstance(field, Speed) else 1.0 for field in group.program.fields
+            ]
+            scale[indices] = np.sqrt(0.2 * system.ratings[group.members])[:, None] * own
+        return Guard(self.solver, scale[self.solver.unknowns])
+
+    def growing_modes(self) -> list[Mode]:
+        """With their shapes by `states`."""
+        position = np.zeros(self.stage.system.layout.zeros, dtype=int)
+        position[self.solver.unknowns] = np.arange(len(self.solver.unknowns))
+        return [
+            Mode(value, shape[position[self.states]])
+            for value, shape in self._guard.growing_modes()
+        ]
+
+    def by_device(self, participation: np.ndarray) -> np.ndarray:
+        """Sums over each device's states, along the last axis."""
+        system = self.stage.system
+        owners = [state.device for state in system.device_states]
+        entries = np.ones(len(owners)), (np.arange(len(owners)), np.array(owners, dtype=int))
+        return participation @ sparse.csr_array(entries, (len(self.states), len(system.devices)))
+
+    def devices_in(self, mode: Mode) -> list[str]:
+        """Those that take a large part in the mode, the largest first."""
+        parts = self.by_device(participation(self.matrix(), mode))
+        named = np.argsort(-parts)[:_MOST_NAMED]
+        devices = self.stage.system.devices
+        return [devices[i].label for i in named if parts[i] > _LEAST_PART * parts.max()]
+
+
+def participation(matrix: sparse.csc_array, mode: Mode) -> np.ndarray:
+    """Each state's share in a mode, with its left vector from inverse iteration."""
+    shift = mode.eigenvalue + 1e-9 * abs(mode.eigenvalue)
+    factors = splu((matrix - shift * sparse.eye_array(matrix.shape[0])).tocsc())
+    left = mode.shape.astype(complex)
+    for _ in range(2):
+        left = factors.solve(left / np.linalg.norm(left), "H")
+    return shares(left, mode.shape)
+
+
+def shares(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Participation factors by size, scaled to sum to 1 along the first axis."""
+    sizes = abs(left * right)
+    return sizes / np.maximum(sizes.sum(axis=0), np.finfo(float).tiny)

@@ -1,0 +1,172 @@
+"""Solves (shift - Jacobian) x = b for two complex shifts at once, one in each vector lane.
+
+A macro-step needs a real and a complex shift, and the guard two more. The order of elimination is
+chosen once, by SuperLU, and the pivots stay on the diagonal. That is safe for a shift in the right
+half-plane, where a passive circuit's matrix is positive real.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hmmlab.compile.intrinsics import load2, store, times, times_plus
+from hmmlab.compile.jit import internal
+from hmmlab.system.jacobian import Jacobian
+from hmmlab.system.layout import aligned
+
+# Each number is four doubles: both real parts, then both imaginary parts.
+PARTS = 4
+
+
+class Shifted(NamedTuple):
+    unknowns: np.ndarray  # where each lies in a row, in the order of elimination
+    moving: np.ndarray  # 1 for a state, 0 for a port
+    values: np.ndarray  # the Jacobian's
+    sources: np.ndarray
+    places: np.ndarray  # of the Jacobian's entries among `factors`
+    # L and U, row by row. The diagonal holds the pivots' inverses.
+    starts: np.ndarray
+    diagonal: np.ndarray
+    columns: np.ndarray
+    factors: np.ndarray
+    x: np.ndarray  # (unknown, PARTS): b before `solve`, x after it
+
+
+def shifted(
+    jacobian: Jacobian, ports_end: int, states: np.ndarray, like: Shifted | None
+) -> Shifted:
+    """The solver for this Jacobian. It keeps the order of an earlier one whose factors have room."""
+    places = None if like is None else _places(jacobian, like.unknowns, like.starts, like.columns)
+    if like is None or places is None:
+        unknowns, starts, columns = _ordered(jacobian, np.union1d(jacobian.rows, states))
+        rows = np.repeat(np.arange(len(unknowns)), np.diff(starts))
+        diagonal = np.flatnonzero(rows == columns).astype(np.uint32)
+        places = _places(jacobian, unknowns, starts, columns)
+    else:
+        unknowns, starts, columns, diagonal = (
+            like.unknowns,
+            like.starts,
+            like.columns,
+            like.diagonal,
+        )
+    assert places is not None
+    return Shifted(
+        unknowns,
+        (unknowns >= ports_end) * 1.0,
+        jacobian.values,
+        jacobian.sources.astype(np.uint32),
+        places,
+        starts,
+        diagonal,
+        columns,
+        aligned(len(columns), PARTS),
+        aligned(len(unknowns), PARTS),
+    )
+
+
+def _ordered(jacobian: Jacobian, unknowns: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The unknowns by minimum degree, and the pattern of the factors."""
+    size, own = len(unknowns), np.arange(len(unknowns))
+    rows, columns = unknowns.searchsorted(jacobian.rows), unknowns.searchsorted(jacobian.columns)
+    # In an M-matrix nothing cancels, so its factors show every entry that can fill.
+    values = np.concatenate([-np.ones(len(rows)), np.bincount(rows, minlength=size) + 1e-3])
+    model = sparse.csc_array(
+        (values, (np.append(rows, own), np.append(columns, own))), (size, size)
+    )
+    options = {"SymmetricMode": True, "Equil": False}
+    lu = splu(model, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+    pattern = (lu.L + lu.U).tocsr()
+    pattern.sort_indices()
+    found = unknowns[np.argsort(lu.perm_c)], pattern.indptr, pattern.indices
+    return tuple(array.astype(np.uint32) for array in found)
+
+
+def _places(
+    jacobian: Jacobian, unknowns: np.ndarray, starts: np.ndarray, columns: np.ndarray
+) -> np.ndarray | None:
+    size = len(unknowns)
+    position = np.zeros(unknowns.max() + 1, dtype=np.int64)
+    position[unknowns] = np.arange(size)
+    known = np.repeat(np.arange(size), np.diff(starts)) * size + columns
+    wanted = position[jacobian.rows] * size + position[jacobian.columns]
+    places = known.searchsorted(wanted)
+    return places.astype(np.uint32) if (known[places] == wanted).all() else None
+
+
+@internal
+def _product(a: np.ndarray, i: int, re: Any, im: Any) -> tuple[Any, Any]:
+    """a[i] × (re + j im)"""
+    a_re, a_im = load2(a, PARTS * i), load2(a, PARTS * i + 2)
+    return times_plus(times(a_im, im), -1.0, times(a_re, re)), times_plus(a_re, im, times(a_im, re))
+
+
+@internal
+def _put(a: np.ndarray, i: int, re: Any, im: Any) -> None:
+    store(a, PARTS * i, re)
+    store(a, PARTS * i + 2, im)
+
+
+@internal
+def factorise(solver: Shifted, first: complex, second: complex) -> None:
+    factors, columns, work = solver.factors, solver.columns, solver.x
+    for e in range(len(factors)):
+        for part in range(PARTS):
+            factors[e, part] = 0.0
+    for e in range(len(solver.places)):
+        factors[solver.places[e], 0] -= solver.values[solver.sources[e]]
+    for i in range(len(work)):
+        for e in range(solver.starts[i], solver.starts[i + 1]):
+            value = factors[e, 0]
+            work[columns[e], 0], work[columns[e], 1] = value, value
+            work[columns[e], 2], work[columns[e], 3] = 0.0, 0.0
+        for lane, shift in enumerate((first, second)):
+            work[i, lane] += solver.moving[i] * shift.real
+            work[i, lane + 2] += solver.moving[i] * shift.imag
+        for e in range(solver.starts[i], solver.diagonal[i]):
+            k = columns[e]
+            pivot = solver.diagonal[k]
+            re, im = _product(factors, pivot, load2(work, PARTS * k), load2(work, PARTS * k + 2))
+            _put(factors, e, re, im)
+            less_re, less_im = times(re, -1.0), times(im, -1.0)
+            for f in range(pivot + 1, solver.starts[k + 1]):
+                at = PARTS * columns[f]
+                u_re, u_im = load2(factors, PARTS * f), load2(factors, PARTS * f + 2)
+                store(work, at, times_plus(u_im, im, times_plus(u_re, less_re, load2(work, at))))
+                other = times_plus(u_im, less_re, load2(work, at + 2))
+                store(work, at + 2, times_plus(u_re, less_im, other))
+        pivot = solver.diagonal[i]
+        for e in range(pivot + 1, solver.starts[i + 1]):
+            _put(factors, e, load2(work, PARTS * columns[e]), load2(work, PARTS * columns[e] + 2))
+        for lane in range(2):
+            inverse = 1 / (work[i, lane] ** 2 + work[i, lane + 2] ** 2)
+            factors[pivot, lane] = work[i, lane] * inverse
+            factors[pivot, lane + 2] = -work[i, lane + 2] * inverse
+
+
+@internal
+def _remainder(solver: Shifted, i: int, first: int, stop: int) -> tuple[Any, Any]:
+    """x[i], less the product of these entries of its row with x."""
+    factors, x = solver.factors, solver.x
+    re, im = load2(x, PARTS * i), load2(x, PARTS * i + 2)
+    for e in range(first, stop):
+        at = PARTS * solver.columns[e]
+        term_re, term_im = _product(factors, e, load2(x, at), load2(x, at + 2))
+        re, im = times_plus(term_re, -1.0, re), times_plus(term_im, -1.0, im)
+    return re, im
+
+
+@internal
+def solve(solver: Shifted) -> None:
+    """In place, in `solver.x`."""
+    starts, diagonal, x = solver.starts, solver.diagonal, solver.x
+    for i in range(len(x)):
+        re, im = _remainder(solver, i, starts[i], diagonal[i])
+        _put(x, i, re, im)
+    for i in range(len(x) - 1, -1, -1):
+        re, im = _remainder(solver, i, diagonal[i] + 1, starts[i + 1])
+        re, im = _product(solver.factors, diagonal[i], re, im)
+        _put(x, i, re, im)

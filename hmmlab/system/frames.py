@@ -1,0 +1,136 @@
+"""Rotating frames, one an island, in which a balanced grid's waveforms stand nearly still."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from hmmlab.compile.jit import internal
+from hmmlab.compile.pointwise import KEEP
+from hmmlab.system.plant import Plant, rates
+from hmmlab.system.stage import Stage
+
+_CURRENT_WEIGHT = 1e-4  # against a voltage's, when an island's speed is measured
+
+
+class Frames(NamedTuple):
+    """An island's frame is at the angle ω0 t + offset + slip · t."""
+
+    omega0: float
+    offset: np.ndarray
+    slip: np.ndarray
+    pairs: np.ndarray  # where α lies in the row, for each element that is not held at zero
+    pair_islands: np.ndarray
+    pair_weights: np.ndarray
+    device_slots: np.ndarray  # of each device's frame among the constants
+    device_islands: np.ndarray
+    scratch: np.ndarray  # (island, 2)
+
+
+def is_balanced(stage: Stage) -> bool:
+    """Whether the equations look the same in every frame, and will stay so."""
+    phases = Counter((c.element, c.resistance, c.phase) for c in stage.topology.contacts)
+    alike = (phases[element, r, (phase + 1) % 3] == n for (element, r, phase), n in phases.items())
+    return not stage.topology.waiting and all(alike)
+
+
+def frames_of(stage: Stage) -> Frames:
+    """The synchronous frame for each island."""
+    system, pinned = stage.system, stage.topology.pinned
+    count = len(system.elements)
+    free = np.ones(count, dtype=bool)
+    free[pinned] = False
+    rows, columns, *_ = system.circuit.couplings(stage.topology.absent)
+    joining = free[rows] & free[columns]
+    links = csr_array((np.ones(joining.sum()), (rows[joining], columns[joining])), (count, count))
+    found, islands = csgraph.connected_components(links, directed=False)
+    islands = islands.astype(np.int64)
+    weights = np.where(np.arange(count) < len(system.grid.buses), 1.0, _CURRENT_WEIGHT)
+    return Frames(
+        system.omega0,
+        np.zeros(found),
+        np.zeros(found),
+        system.elements[free, 0].astype(np.uint32),
+        islands[free].astype(np.uint32),
+        weights[free],
+        system.frame_slots,
+        islands[system.device_buses],
+        np.zeros((found, 2)),
+    )
+
+
+@internal
+def _angle(frames: Frames, island: int, t: float) -> float:
+    return frames.omega0 * t + frames.offset[island] + frames.slip[island] * t
+
+
+@internal
+def turn_devices(plant: Plant, frames: Frames, t: float) -> None:
+    """Let the devices read and feed their buses in the frames."""
+    for i in range(len(frames.device_slots)):
+        plant.constants[frames.device_slots[i]] = _angle(frames, frames.device_islands[i], t)
+
+
+@internal
+def release_devices(plant: Plant, frames: Frames) -> None:
+    for slot in frames.device_slots:
+        plant.constants[slot] = 0.0
+
+
+@internal
+def turn(frames: Frames, row: np.ndarray, t: float, direction: float) -> None:
+    """Into the frames with direction -1, and out of them with +1."""
+    unit = frames.scratch
+    for island in range(len(unit)):
+        angle = direction * _angle(frames, island, t)
+        unit[island, 0], unit[island, 1] = math.cos(angle), math.sin(angle)
+    for i in range(len(frames.pairs)):
+        at, island = frames.pairs[i], frames.pair_islands[i]
+        alpha, beta, cos, sin = row[at], row[at + 1], unit[island, 0], unit[island, 1]
+        row[at], row[at + 1] = alpha * cos - beta * sin, alpha * sin + beta * cos
+
+
+@internal
+def add_spin(
+    frames: Frames, base: float, slip: np.ndarray, factor: float, row: np.ndarray, out: np.ndarray
+) -> None:
+    """out -= j factor (base + slip) row."""
+    for i in range(len(frames.pairs)):
+        at, speed = frames.pairs[i], factor * (base + slip[frames.pair_islands[i]])
+        alpha, beta = row[at], row[at + 1]
+        out[at] += speed * beta
+        out[at + 1] -= speed * alpha
+
+
+@internal
+def turned_rates(plant: Plant, frames: Frames, row: np.ndarray, out: np.ndarray, t: float) -> None:
+    """The vector field in the frames, with every limiter kept on its side."""
+    turn_devices(plant, frames, t)
+    rates(plant, row, out, t, KEEP, plant.layout.zeros)
+    add_spin(frames, frames.omega0, frames.slip, 1.0, row, out)
+
+
+@internal
+def add_advance(frames: Frames, before: np.ndarray, after: np.ndarray, out: np.ndarray) -> None:
+    """Add to `out` the angle by which each island's waveforms lead in `after`."""
+    product = frames.scratch
+    for island in range(len(product)):
+        product[island, 0], product[island, 1] = 1e-12, 0.0  # a dead island does not turn
+    for i in range(len(frames.pairs)):
+        at, island, weight = frames.pairs[i], frames.pair_islands[i], frames.pair_weights[i]
+        product[island, 0] += weight * (before[at] * after[at] + before[at + 1] * after[at + 1])
+        product[island, 1] += weight * (before[at] * after[at + 1] - before[at + 1] * after[at])
+    for island in range(len(product)):
+        out[island] += math.atan2(product[island, 1], product[island, 0])
+
+
+@internal
+def speed_up(frames: Frames, change: np.ndarray, t: float) -> None:
+    """Change the slips at time t, without a jump in angle."""
+    for island in range(len(change)):
+        frames.slip[island] += change[island]
+        frames.offset[island] -= change[island] * t

@@ -1,0 +1,84 @@
+"""The sparse Jacobian in the rotating frames, from the devices' traced derivatives.
+
+The devices' currents stay among the unknowns, with the equation 0 = current - port. That keeps the
+circuit's matrix as it is. The zero sequence, which no device touches, is left out.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hmmlab.compile import lanes
+from hmmlab.compile.jit import compiled, internal
+from hmmlab.compile.pointwise import KEEP
+from hmmlab.system.frames import Frames, release_devices, turn_devices
+from hmmlab.system.plant import Plant, run_devices
+from hmmlab.system.stage import Stage
+
+
+class Jacobian(NamedTuple):
+    """Entry e is values[sources[e]]; repeated entries add up. Rows and columns index a row."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    sources: np.ndarray
+    values: np.ndarray  # the kernels' output, each island's speed and its negative, the circuit
+
+
+def jacobian_of(stage: Stage, frames: Frames) -> Jacobian:
+    system, layout = stage.system, stage.system.layout
+    parts = []
+    located = zip(
+        system.located(lanes.STATES, "states"),
+        system.located(lanes.SLOPES, "jacobian"),
+        strict=True,
+    )
+    for (group, states), (_, slopes) in located:
+        ports = system.ports[group.members, None] + [0, 1]
+        voltages = system.elements[system.device_buses[group.members], :2]
+        outputs, variables = ([entry[i] for entry in group.program.jacobian] for i in (0, 1))
+        rows, columns = np.hstack([states, ports]), np.hstack([states, voltages])
+        parts.append((rows[:, outputs].ravel(), columns[:, variables].ravel(), slopes.ravel()))
+    alphas = frames.pairs.astype(np.int64)
+    speeds = layout.slopes + 2 * frames.pair_islands.astype(np.int64)
+    parts += [(alphas, alphas + 1, speeds), (alphas + 1, alphas, speeds + 1)]
+
+    matrix, fixed = stage.matrix, layout.slopes + 2 * len(frames.slip)
+    rows = np.repeat(np.arange(layout.width), np.diff(matrix.indptr))
+    kept = np.flatnonzero((rows < layout.zeros) & (matrix.indices < layout.zeros))
+    ports = np.concatenate([system.ports, system.ports + 1])
+    parts.append((ports, ports, np.full(len(ports), fixed)))
+    parts.append((rows[kept], matrix.indices[kept], fixed + 1 + kept))
+    rows, columns, sources = map(np.concatenate, zip(*parts, strict=True))
+    return Jacobian(rows, columns, sources, np.concatenate([np.zeros(fixed), [-1.0], matrix.data]))
+
+
+@internal
+def linearise(plant: Plant, frames: Frames, values: np.ndarray, row: np.ndarray, t: float) -> None:
+    """Fill `Jacobian.values` at this state, which is in the frames."""
+    turn_devices(plant, frames, t)
+    run_devices(plant, lanes.JACOBIAN, row, values, t, KEEP)
+    for island in range(len(frames.slip)):
+        at, speed = plant.layout.slopes + 2 * island, frames.omega0 + frames.slip[island]
+        values[at], values[at + 1] = speed, -speed
+
+
+@compiled
+def linearise_at(
+    plant: Plant, frames: Frames, values: np.ndarray, row: np.ndarray, t: float
+) -> None:
+    """`linearise`, for Python."""
+    linearise(plant, frames, values, row, t)
+    release_devices(plant, frames)
+
+
+def state_matrix(stage: Stage, jacobian: Jacobian, states: np.ndarray) -> sparse.csc_array:
+    """The derivative of these states' rates by these states, with the ports eliminated."""
+    layout = stage.system.layout
+    entries = jacobian.values[jacobian.sources], (jacobian.rows, jacobian.columns)
+    whole = sparse.csr_array(entries, shape=(layout.zeros, layout.zeros))
+    of_states, of_ports = whole[states], whole[: layout.states]
+    return (of_states[:, states] + of_states[:, : layout.states] @ of_ports[:, states]).tocsc()
