@@ -15,6 +15,7 @@ _EXPORTS = {
     "grid.powerflow": "power_flow",
     "results.export": "to_comtrade to_csv",
     "solvers.any_ode": "solve_hmm",
+    "studies.modes": "modes",
     "studies.scenario": "Scenario scenario",
     "studies.simulate": "simulate",
     "studies.zoom": "resume zoom",

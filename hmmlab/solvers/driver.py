@@ -14,7 +14,7 @@ from hmmlab.grid.events import Event
 from hmmlab.solvers.base import Solver
 from hmmlab.solvers.recorder import AT_POLE, DIVERGED, PAUSED, POLE, TIME, record_now
 from hmmlab.system import plant
-from hmmlab.system.rest import require_rest
+from hmmlab.system.rest import resting
 from hmmlab.system.stage import Stage
 from hmmlab.system.topology import Pole, instant, switching_times, topology_at
 
@@ -39,14 +39,11 @@ class Driver:
     def __init__(self, solver: Solver, events: Sequence[Event], trail: Trail) -> None:
         self.solver, self.events, self.trail = solver, events, trail
         self.system, self.tally = solver.system, solver.recorder.tally
-        self.row = self.system.at_rest()
         self._piece = _FIRST_PIECE
-        self._resting = Stage(self.system, topology_at(self.system, (), {}, -1.0), solver.fastest)
+        self._resting, self.row = resting(self.system, solver.fastest)
         if trail.snapshots:
             self.tally[TIME] = max(trail.snapshots)
             self.row[self.system.state_indices] = trail.snapshots[self.time]
-        else:
-            require_rest(self._resting, self.row)
 
     @property
     def time(self) -> float:

@@ -9,13 +9,20 @@ from hmmlab.errors import InputError
 from hmmlab.system.model import DeviceState, System
 from hmmlab.system.plant import field
 from hmmlab.system.stage import Stage
+from hmmlab.system.topology import topology_at
 
 _LARGEST_RATE = 1e-4  # per second
 _LARGEST_OFFSET = 1e-6
 
 
-def require_rest(stage: Stage, row: np.ndarray) -> None:
-    """Raise an `InputError` that names the equation which `row` does not satisfy."""
+def resting(system: System, fastest: float) -> tuple[Stage, np.ndarray]:
+    """The equations and the state before any event. An error names an equation not at rest."""
+    stage, row = Stage(system, topology_at(system, (), {}, -1.0), fastest), system.at_rest()
+    _require_rest(stage, row)
+    return stage, row
+
+
+def _require_rest(stage: Stage, row: np.ndarray) -> None:
     system, states = stage.system, stage.system.device_states
     limited, rates = row.copy(), np.zeros_like(row)
     field(stage.plant, limited, rates, 0.0, DECIDE)
