@@ -22,7 +22,6 @@ _SYMBOLS = {  # marker, size in pixels, fill
     "machine": ("circle_dot", 19, "#dcd8f0"),
     "inverter": ("square_cross", 17, "#bfe6de"),
 }
-_HIGHLIGHT = "#f2c14e"
 _NUMBERED_UP_TO = 130  # buses; beyond, hovering names them
 _FULL_SIZE_AT = 50  # pixels between neighbours at which symbols stop growing
 _TALLEST = 520
@@ -41,7 +40,7 @@ def one_line(
     if branch is not None:
         shown = branches.iloc[[grid.branch_index(branch)]]
         marked = _segments(shown, f"branch {shown.branch.item()}")
-        layers.append(marked.opts(color=_HIGHLIGHT, line_width=8 * scale + 2))
+        layers.append(marked.opts(color=style.HIGHLIGHT, line_width=8 * scale + 2))
     layers += [
         _segments(rows, kind).opts(
             color=style.MUTED,

@@ -8,6 +8,7 @@ import holoviews as hv
 import holoviews.plotting.bokeh  # registers the options that figures set
 import xarray as xr
 from bokeh.embed import components
+from bokeh.models import GridPlot
 from holoviews.ipython.display_hooks import pprint_display
 
 METHOD_COLORS = {
@@ -27,7 +28,7 @@ SERIES_COLORS = (
     *("#332288", "#44aa99", "#aa4499", "#999933", "#882255"),
     *("#6699cc", "#117733", "#cc6677", "#8c6d31", "#444444"),
 )
-INK, MUTED, ALERT = "#1f2430", "#7a7f87", "#c1121f"
+INK, MUTED, ALERT, HIGHLIGHT = "#1f2430", "#7a7f87", "#c1121f", "#f2c14e"
 
 WIDTH, HALF_WIDTH, HEIGHT = 920, 460, 300
 FONT_SIZES = {"title": "11pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}
@@ -44,7 +45,10 @@ def _display(figure: Any) -> tuple[dict[str, str], dict[str, Any]]:
     """Plain Bokeh where that will do: HoloViews' own output fetches style sheets from the web."""
     if figure.traverse(specs=[hv.HoloMap]):
         return pprint_display(figure)
-    script, element = components(hv.render(figure, backend="bokeh"))
+    drawn = hv.render(figure, backend="bokeh")
+    if isinstance(drawn, GridPlot) and not drawn.toolbar.tools:  # it would hold only a logo
+        drawn.toolbar_location = None
+    script, element = components(drawn)
     return {"text/html": f'<div class="figure">{element}{script}</div>'}, {}
 
 

@@ -15,6 +15,7 @@ from hmmlab.plots import style
 BINS = 900  # about one for each pixel
 TIME = hv.Dimension("time", label="time (s)")
 _SHORTEST_BIN = 0.02  # s: a whole cycle at 50 or 60 Hz
+_SAMPLES_IN_A_BIN = 25  # with fewer, the highest of them misses the crest by a varying amount
 
 Span = tuple[float, float]
 Array = NDArray[np.float64]
@@ -41,7 +42,8 @@ def thinned(time: ArrayLike, values: ArrayLike, bins: int = BINS) -> tuple[Array
 def envelope(time: ArrayLike, values: ArrayLike, bins: int = BINS) -> tuple[Array, Array, Array]:
     """Times, lows and highs of a waveform, over intervals that each hold a whole cycle."""
     time, values = np.asarray(time, float), np.asarray(values, float)
-    starts = _bin_starts(time, int(np.clip(np.ptp(time) / _SHORTEST_BIN, 1, bins)))
+    width = max(_SHORTEST_BIN, _SAMPLES_IN_A_BIN * np.median(np.diff(time, prepend=time[0])))
+    starts = _bin_starts(time, int(np.clip(np.ptp(time) / width, 1, bins)))
     middles = (time[starts] + time[np.append(starts[1:], time.size) - 1]) / 2
     return middles, np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
 
@@ -105,10 +107,10 @@ def micro_windows(resolved: xr.DataArray, span: Span | None = None) -> Array:
     return resolved.time.values[changes.reshape(-1, 2) - [0, 1]]
 
 
-def shading(windows: Array, color: str, label: str = "") -> hv.VSpans:
+def shading(windows: Array, color: str, label: str = "", opacity: float = 0.11) -> hv.VSpans:
     """Stretches of time, shaded behind the curves."""
     spans = hv.VSpans((windows[:, 0], windows[:, 1]), label=label)
-    return spans.opts(color=color, alpha=0.11, line_alpha=0, backend="bokeh")
+    return spans.opts(color=color, alpha=opacity, line_alpha=0, backend="bokeh")
 
 
 def _value(signal: xr.DataArray) -> hv.Dimension:

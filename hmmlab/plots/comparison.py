@@ -1,0 +1,117 @@
+"""Runs of one study by several methods, given by name, with "benchmark" among them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from hmmlab.plots import style, traces
+from hmmlab.plots.traces import Span
+
+Signals = Mapping[str, xr.DataArray]
+
+_UNDER = "benchmark"
+_DASHES = {"auto": (5, 4)}  # so that a curve does not hide the one that it agrees with
+_MACHINES_SHOWN = 6
+_CRESTS = 100
+_NO_ERROR = 1e-9
+
+
+def overlaid(
+    signals: Signals, span: Span | None = None, resolved: xr.DataArray | None = None, **options: Any
+) -> hv.Overlay:
+    """One signal of each run over the benchmark's, with hmm's `resolved` windows shaded."""
+    layers = [_curve(name, signal, span) for name, signal in signals.items()]
+    if resolved is not None:
+        windows = traces.micro_windows(resolved, span)
+        layers.insert(0, traces.shading(windows, style.method_color("hmm"), "hmm's micro windows"))
+    axes = {"xlabel": traces.TIME.label, "ylabel": style.axis_label(signals[_UNDER])}
+    limits = {"padding": (0, 0.06)} | ({} if span is None else {"xlim": span})
+    return style.framed(hv.Overlay(layers), **axes | limits | options)
+
+
+def envelopes(signals: Signals, views: Mapping[str, Span], **options: Any) -> hv.Overlay:
+    """A waveform over the whole run by its highs and lows, with the `views` marked."""
+    layers = [
+        traces.band(signal, style.method_label(name), style.method_color(name), 0.6)
+        if name == _UNDER
+        else traces.band(signal, style.method_label(name), style.method_color(name)).opts(
+            line_dash=_DASHES.get(name, "solid")
+        )
+        for name, signal in signals.items()
+    ]
+    layers.append(
+        traces.shading(np.array([*views.values()]), style.HIGHLIGHT, "shown close up", 0.3)
+    )
+    return style.framed(hv.Overlay(layers), **{"padding": (0, 0.06), "height": 340} | options)
+
+
+def close_ups(signals: Signals, views: Mapping[str, Span], resolved: xr.DataArray) -> hv.Layout:
+    figures = [
+        overlaid(signals, span, resolved, title=title.capitalize(), height=320)
+        for title, span in views.items()
+    ]
+    return style.panels(figures, columns=1)
+
+
+def speeds(signals: Signals) -> hv.Layout:
+    """The benchmark's machines together, then every run of the machine that hmm gets worst."""
+    benchmark = signals[_UNDER]
+    swing = (benchmark - benchmark.mean("machine")).std("time")
+    shown = np.sort(np.argsort(-swing.values)[:_MACHINES_SHOWN])
+    count = benchmark.sizes["machine"]
+    title = "Benchmark" + (
+        f": the {len(shown)} of {count} that swing most" if count > len(shown) else ""
+    )
+    worst = abs(signals["hmm"] - benchmark).max("time").idxmax().item()
+    one = {name: signal.sel(machine=worst) for name, signal in signals.items()}
+    figures = [
+        traces.lines(benchmark.isel(machine=shown), title=title, padding=(0, 0.06)),
+        overlaid(one, title=f"Machine {worst}, where hmm is furthest from the benchmark"),
+    ]
+    return style.panels(figures, columns=1)
+
+
+def step_sizes(runs: Mapping[str, xr.Dataset]) -> hv.Layout:
+    """Dots and not lines, since only one kind of step is in force at a time."""
+    whole_run = 0, max(run.time.values[-1] for run in runs.values())
+    micro = _dots({name: 1e6 * run.micro_step for name, run in runs.items()})
+    macro = _dots({name: run.macro_step for name, run in runs.items()})
+    return style.panels(
+        [
+            style.framed(micro, ylabel="micro-step (µs)", xlim=whole_run, ylim=(0, None)),
+            style.framed(macro, ylabel="macro-step (s)", xlim=whole_run, logy=True),
+        ]
+    )
+
+
+def error_crests(errors: Signals, **options: Any) -> hv.Overlay:
+    """Errors ripple with the waveform, so the curves join their crests."""
+    layers = []
+    for name, error in errors.items():
+        time, _, high = traces.envelope(error.time, error, _CRESTS)
+        crests = xr.DataArray(high, {"time": time}, attrs=error.attrs)
+        color = style.method_color(name)
+        layers.append(
+            traces.trace(crests.where(crests > _NO_ERROR), style.method_label(name), color)
+        )
+    return style.framed(
+        hv.Overlay(layers), **{"logy": True, "padding": (0, 0.05), "height": 360} | options
+    )
+
+
+def _curve(name: str, signal: xr.DataArray, span: Span | None) -> hv.Curve:
+    look = {"line_width": 4.5 if name == _UNDER else 1.3, "line_dash": _DASHES.get(name, "solid")}
+    return traces.trace(signal, style.method_label(name), style.method_color(name), span, **look)
+
+
+def _dots(signals: Signals) -> hv.Overlay:
+    layers = []
+    for name, signal in signals.items():
+        dots = hv.Scatter(traces.trace(signal.dropna("time")), label=style.method_label(name))
+        layers.append(dots.opts(color=style.method_color(name), size=2.5))
+    return hv.Overlay(layers)
