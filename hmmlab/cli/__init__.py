@@ -17,6 +17,8 @@ from hmmlab.version import __version__
 
 COMMANDS: list[str] = [
     # In the order of the help.
+    "reproduce",
+    "lab",
     "check",
     "validate",
 ]

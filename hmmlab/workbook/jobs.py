@@ -14,7 +14,7 @@ from hmmlab.files import bundled
 class Job:
     """Executes `notebook` to NAME.ipynb and NAME.html in the workbook's folder.
 
-    The notebook gets `parameters`, and that folder as the parameter `folder`.
+    The notebook runs in that folder. It gets `parameters`, and `folder="."` if it has that one.
     """
 
     name: str
@@ -25,6 +25,7 @@ class Job:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     needs: tuple[str, ...] = ()  # the jobs whose files it reads
     outputs: tuple[str, ...] = ()  # the files that it writes, relative to the folder
+    on_request: bool = False  # run only when it is named
 
     @property
     def source(self) -> Path:

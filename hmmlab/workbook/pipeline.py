@@ -1,0 +1,111 @@
+"""Runs jobs one at a time, and keeps whatever an earlier run has finished."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import locket
+import nbformat
+
+from hmmlab.compile import cache
+from hmmlab.errors import InputError
+from hmmlab.files import replacing
+from hmmlab.workbook import receipts
+from hmmlab.workbook.execute import execute, parameters_of
+from hmmlab.workbook.index import write_index
+from hmmlab.workbook.jobs import Job
+from hmmlab.workbook.pages import notebook_page, write_text
+
+Say = Callable[[str], None]
+
+
+def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) -> list[Job]:
+    """Bring `jobs` up to date in `folder`, under an index of all `listed`. Returns the failed."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder")
+    for job in jobs:
+        parameters_of(job)
+        _protect(folder / f"{job.name}.ipynb")
+    (folder / "runs").mkdir(parents=True, exist_ok=True)
+    failed = []
+    with _sole_writer(folder):
+        try:
+            for position, job in enumerate(jobs):
+                title = f"[{position + 1}/{len(jobs)}] {job.name}"
+                reason = receipts.reason_to_run(folder, job)
+                if not reason:
+                    say(f"{title}: up to date")
+                    continue
+                say(f"{title}: running" + ("" if reason == "new" else f" ({reason})"))
+                with _quiet_machine(say):
+                    receipts.discard(folder, job)
+                    write_index(folder, listed, pending=jobs[position:])
+                    seconds, failure = _run(job, folder)
+                say(f"{title}: " + (f"FAILED, {failure}" if failure else f"{seconds:.0f} s"))
+                if failure:
+                    failed.append(job)
+        finally:
+            write_index(folder, listed)
+    return failed
+
+
+def _run(job: Job, folder: Path) -> tuple[float, str]:
+    started, made_from = time.perf_counter(), receipts.ingredients(folder, job)
+    notebook, failure = execute(job, folder)
+    absent = [name for name in job.outputs if not (folder / name).is_file()]
+    if absent and not failure:
+        failure = f"the notebook did not write {', '.join(absent)}"
+    if failure:  # no report may read half of a job's results
+        receipts.discard(folder, job)
+    with replacing(folder / f"{job.name}.ipynb") as scratch:
+        nbformat.write(notebook, scratch)
+    write_text(folder / f"{job.name}.html", notebook_page(job, notebook, failure))
+    seconds = time.perf_counter() - started
+    receipts.write(folder, job, seconds, failure, made_from)
+    return seconds, failure
+
+
+def _protect(path: Path) -> None:
+    """Refuse to replace a notebook that papermill did not write: it is somebody's work."""
+    try:
+        generated = "output_path" in json.loads(path.read_bytes())["metadata"].get("papermill", {})
+    except (OSError, ValueError, KeyError, TypeError):  # absent or damaged
+        return
+    if not generated:
+        raise InputError(f"{path} would be overwritten. Move it, or choose another --out")
+
+
+@contextlib.contextmanager
+def _sole_writer(folder: Path) -> Iterator[None]:
+    lock = locket.lock_file(str(folder.resolve() / "runs" / ".lock"), timeout=0)
+    try:
+        lock.acquire()
+    except locket.LockError:
+        raise InputError(f"another hmmlab reproduce is writing to {folder}") from None
+    try:
+        for place in (folder, folder / "runs"):  # what a killed run left half written
+            for scratch in place.glob(f".*.{'[0-9a-f]' * 32}.part"):
+                scratch.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def _quiet_machine(say: Say) -> Iterator[None]:
+    """Wait for a job of this user's other `hmmlab reproduce`, which would spoil both timings."""
+    path = str(cache.folder() / "timed-run.lock")
+    with contextlib.ExitStack() as held:
+        try:
+            cache.folder().mkdir(parents=True, exist_ok=True)
+            held.enter_context(locket.lock_file(path, timeout=0))
+        except locket.LockError:
+            say("waiting for another hmmlab reproduce, so that timed runs do not overlap")
+            held.enter_context(locket.lock_file(path))
+        except OSError:
+            say(f"cannot write {path}: see to it that no other timed run overlaps this one")
+        yield
