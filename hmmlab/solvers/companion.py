@@ -68,7 +68,7 @@ def terminals(stage: Stage, step: float) -> Terminals:
         moved[states] += step / 2 * (changed - rates)[states]
         field(stage.plant, moved, changed, 0.0, KEEP)
         direct[..., axis], inductive[..., axis] = (rest - nudged)[ports], (rest - moved)[ports]
-    return Terminals(system.ports, buses, _of_stiffer_axis(inductive), _of_stiffer_axis(direct))
+    return Terminals(system.ports.astype(np.uint32), buses.astype(np.uint32), _of_stiffer_axis(inductive), _of_stiffer_axis(direct))
 
 
 def _of_stiffer_axis(responses: np.ndarray) -> np.ndarray:
@@ -127,7 +127,9 @@ def _in_blocks(factors: sparse.linalg.SuperLU, order: np.ndarray) -> Factors:
     forward = _scheduled(rows, columns, -lower.data @ own_lower[columns], order)
     rows, columns = _places(upper)
     backward = _scheduled(rows, columns, -own_upper[rows] @ upper.data, order)
-    return Factors(forward, _blocks(order, order, own_upper @ own_lower), backward)
+    turn = np.argsort(order)
+    diagonal = _blocks(order[turn], order[turn], (own_upper @ own_lower)[turn])
+    return Factors(forward, diagonal, backward)
 
 
 def _places(matrix: sparse.bsr_array) -> tuple[np.ndarray, np.ndarray]:
@@ -148,7 +150,7 @@ def _scheduled(
     while (levels[rows] <= levels[columns]).any():
         np.maximum.at(levels, rows, levels[columns] + 1)
     rank_in_row = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    turn = np.lexsort((rank_in_row, levels[columns]))
+    turn = np.lexsort((order[rows], rank_in_row, levels[columns]))
     return _blocks(order[rows[turn]], order[columns[turn]], weights[turn])
 
 

@@ -22,6 +22,7 @@ from hmmlab.system.stage import Stage
 
 # One pass is of second order, but at long steps it feeds the ringing at a machine's terminals.
 _SETTLED, _MOST_PASSES = 1e-5, 8
+_NEXT = np.uint32(1)  # an unsigned index needs no check for a negative one
 
 
 class Work(NamedTuple):
@@ -63,12 +64,12 @@ def restart(plant: Plant, work: Work, row: np.ndarray, t: float) -> None:
 
 @internal
 def _pair(values: np.ndarray, at: int) -> complex:
-    return complex(values[at], values[at + 1])
+    return complex(values[at], values[at + _NEXT])
 
 
 @internal
 def _set_pair(values: np.ndarray, at: int, value: complex) -> None:
-    values[at], values[at + 1] = value.real, value.imag
+    values[at], values[at + _NEXT] = value.real, value.imag
 
 
 @internal
