@@ -68,7 +68,12 @@ def terminals(stage: Stage, step: float) -> Terminals:
         moved[states] += step / 2 * (changed - rates)[states]
         field(stage.plant, moved, changed, 0.0, KEEP)
         direct[..., axis], inductive[..., axis] = (rest - nudged)[ports], (rest - moved)[ports]
-    return Terminals(system.ports.astype(np.uint32), buses.astype(np.uint32), _of_stiffer_axis(inductive), _of_stiffer_axis(direct))
+    return Terminals(
+        system.ports.astype(np.uint32),
+        buses.astype(np.uint32),
+        _of_stiffer_axis(inductive),
+        _of_stiffer_axis(direct),
+    )
 
 
 def _of_stiffer_axis(responses: np.ndarray) -> np.ndarray:

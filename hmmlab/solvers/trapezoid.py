@@ -118,10 +118,10 @@ def _correct_devices(plant: Plant, work: Work, row: np.ndarray, reached: float) 
     states, guess, limited = row[part], work.guess[part], work.trial[part]
     before, after = work.slopes[0][part], work.slopes[1][part]
     for i in range(len(states)):
-        corrected = states[i] + half * (before[i] + after[i])
-        corrected = corrected if limited[i] == guess[i] else limited[i]
-        moved = max(moved, size_bits(corrected - guess[i]))
-        guess[i] = limited[i] = corrected
+        free = limited[i] == guess[i]  # a state that a limit has pulled back stays there
+        corrected = states[i] + half * (before[i] + after[i]) if free else limited[i]
+        moved = max(moved, size_bits(corrected - limited[i]))
+        guess[i], limited[i] = corrected if free else guess[i], corrected
     return from_bits(moved)
 
 
@@ -133,7 +133,7 @@ def _accept(layout: Layout, work: Work, row: np.ndarray, end: int) -> None:
         # The network took another current only if that follows the voltage with no state between.
         # Handing the difference to the next step keeps such a device at second order.
         history[i] = 2 * row[i] - (sums[i] - history[i])
-    copy(work.guess[part], row[part])
+    copy(work.trial[part], row[part])
     copy(work.slopes[1][part], work.slopes[0][part])
     pairs, pair_sums = row[layout.pairs : layout.zeros], sums[layout.pairs :]
     zeros, zero_sums = row[layout.zeros : end], sums[layout.zeros :]
