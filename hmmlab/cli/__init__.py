@@ -20,6 +20,7 @@ COMMANDS: list[str] = [
     "reproduce",
     "lab",
     "check",
+    "models",
     "validate",
 ]
 

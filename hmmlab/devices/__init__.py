@@ -47,6 +47,9 @@ from hmmlab.devices.sexs import Sexs
 from hmmlab.devices.tgov1 import Tgov1
 from hmmlab.devices.unit import Unit, power
 
+_MACHINES = RoundRotor, Genrou, Gensal, Gencls, InfiniteBus
+_CONTROLLERS = Sexs, Exst1, Esac1a, Tgov1, Gast, Hygov, Ieeest
+LIBRARY: tuple[type[Model], ...] = (*_MACHINES, *_CONTROLLERS, GridFollowing, GridForming)
 INVERTER_CONTROLS: dict[str, type[Inverter]] = {"following": GridFollowing, "forming": GridForming}
 
 __all__ = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -36,9 +37,14 @@ class Parameter(_Field):
     above: float | None = None
     at_least: float | None = None
 
+    @property
+    def least(self) -> float:
+        if self.at_least is not None:
+            return self.at_least
+        return 0.0 if self.units == "s" else -math.inf
+
     def checked(self, name: str, value: Any) -> float:
-        at_least = 0.0 if self.units == "s" and self.at_least is None else self.at_least
-        return checks.number(name, value, above=self.above, at_least=at_least)
+        return checks.number(name, value, above=self.above, at_least=self.least)
 
 
 @dataclass(frozen=True)
@@ -122,8 +128,13 @@ class Model:
             if a > b or (strictly and a == b):
                 relation = "be below" if strictly else "not exceed"
                 raise InputError(
-                    f"{type(self).__name__}: {low} = {a:g} must {relation} {high} = {b:g}"
+                    f"{type(self).__name__}: {self._described(low)} must {relation} "
+                    f"{self._described(high)}"
                 )
+
+    def _described(self, name: str) -> str:
+        meaning = f" ({self.parameters[name].meaning})" if name in self.parameters else ""
+        return f"{name} = {getattr(self, name):g}{meaning}"
 
     def start(self, unit: Unit) -> None:
         """Set every state and set-point so that the device is at rest."""

@@ -62,11 +62,9 @@ class GridForming(Inverter):
 
         p, q = power(vd, vq, i_d, i_q)
         lag(self.q, q, self.t_m)
-        self.delta.rate = (
-            unit.omega0
-            * self.m_p
-            * (self.p_ref - lag(self.p, p + limiting * self.i_max**2, self.t_m))
-        )
+        # Counting the limiter's loss keeps the angle from running away during a fault.
+        measured = lag(self.p, p + limiting * self.i_max**2, self.t_m)
+        self.delta.rate = unit.omega0 * self.m_p * (self.p_ref - measured)
         unit.inject(i_d, i_q, self.delta)
 
     def _limiting_resistance(self, drop_d: Value, drop_q: Value) -> Value:

@@ -17,12 +17,12 @@ class RoundRotor(StatorMachine):
 
     voltage_follows_speed = True
 
-    xd = Parameter(1.8, "pu", "d-axis synchronous reactance", above=0)
-    xq = Parameter(1.7, "pu", "q-axis synchronous reactance", above=0)
-    xd1 = Parameter(0.3, "pu", "d-axis transient reactance", above=0)
-    xq1 = Parameter(0.55, "pu", "q-axis transient reactance", above=0)
-    xd2 = Parameter(0.25, "pu", "d-axis subtransient reactance", above=0)
-    xq2 = Parameter(0.25, "pu", "q-axis subtransient reactance", above=0)
+    xd = Parameter(1.8, "pu", "d-axis synchronous reactance, Xd", above=0)
+    xq = Parameter(1.7, "pu", "q-axis synchronous reactance, Xq", above=0)
+    xd1 = Parameter(0.3, "pu", "d-axis transient reactance, X'd", above=0)
+    xq1 = Parameter(0.55, "pu", "q-axis transient reactance, X'q", above=0)
+    xd2 = Parameter(0.25, "pu", "d-axis subtransient reactance, X''d", above=0)
+    xq2 = Parameter(0.25, "pu", "q-axis subtransient reactance, X''q", above=0)
     xl = Parameter(0.2, "pu", "stator leakage reactance", at_least=0)
     td01 = Parameter(8.0, "s", "d-axis transient open-circuit time constant", above=0)
     tq01 = Parameter(0.4, "s", "q-axis transient open-circuit time constant", above=0)

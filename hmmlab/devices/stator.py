@@ -5,7 +5,7 @@ from __future__ import annotations
 from hmmlab.devices.base import Current, Machine, Parameter, Value
 from hmmlab.devices.blocks import lag
 
-_STEADY_LAG = 0.01  # s; short against a swing, long against a radian of the fundamental
+_STEADY_LAG = 0.02  # s; short against a swing, long against a radian of the fundamental
 
 
 class StatorMachine(Machine):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from hmmlab.devices.base import Governor, Parameter, Setpoint, State, Value
 from hmmlab.devices.blocks import lag, lead_lag
 from hmmlab.devices.limits import require_within
@@ -13,7 +15,7 @@ class Tgov1(Governor):
 
     r = Parameter(0.05, "pu", "droop", above=0)
     t1 = Parameter(0.5, "s", "valve time constant")
-    t2 = Parameter(2.1, "s", "reheater lead time constant")
+    t2 = Parameter(2.1, "s", "reheater lead time constant; negative for hydro", at_least=-math.inf)
     t3 = Parameter(7.0, "s", "reheater lag time constant")
     vmin = Parameter(0.0, "pu", "lowest valve position")
     vmax = Parameter(1.2, "pu", "highest valve position")

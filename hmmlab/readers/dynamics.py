@@ -75,11 +75,11 @@ def equip(
 
     source: Source
     if record is None:
-        note("generators without a machine model get a typical GENROU", label)
         source = _TYPICAL_MACHINE
-        for role in sorted(_TYPICAL_CONTROLLERS.keys() - models.keys()):
-            models[role] = _TYPICAL_CONTROLLERS[role]
-            note(f"they get a typical {role}, {type(models[role]).__name__.upper()}", label)
+        missing = {role: m for role, m in _TYPICAL_CONTROLLERS.items() if role not in models}
+        names = ", ".join(type(model).__name__.upper() for model in (source, *missing.values()))
+        note(f"generators without a machine model get typical values for {names}", label)
+        models |= missing
     elif record.model == "REGCA1":
         note("REGCA1 plants become the grid-following inverter, with its default gains", label)
         source = devices.GridFollowing()
@@ -118,14 +118,23 @@ def fitted(generator: Generator, output: complex, voltage: complex, note: Note) 
         try:
             Unit.started(generator.models, voltage, (output / voltage).conjugate())
         except OutsideLimitError as error:
-            headroom = _INVERTER_HEADROOM if isinstance(error.model, Source) else 1.0
-            needed, role = error.needed * headroom, error.model.role
-            moved = generator.models[role].replace(**{error.limit: needed})
-            generator = generator.with_models({role: moved})
-            text = "limits that the power flow's point lies beyond are moved"
-            note(text, f"{generator.label} ({type(moved).__name__} {error.limit} = {needed:.4g})")
+            generator = _eased(generator, error, note)
         else:
             return generator
+
+
+def _eased(generator: Generator, error: OutsideLimitError, note: Note) -> Generator:
+    """With the limit moved, or without the controller if it cannot go that far."""
+    role, kind = error.model.role, type(error.model).__name__
+    needed = error.needed * (_INVERTER_HEADROOM if role == "source" else 1.0)
+    try:
+        moved = generator.models[role].replace(**{error.limit: needed})
+    except InputError:  # such as a hydro governor on a pump
+        note(f"{kind} cannot reach the power flow's point, and is left out", generator.label)
+        return generator.with_models({role: None})
+    text = "limits that the power flow's point lies beyond are moved"
+    note(text, f"{generator.label} ({kind} {error.limit} = {needed:.4g})")
+    return generator.with_models({role: moved})
 
 
 def _by_role(records: Sequence[DyrRecord]) -> dict[str, DyrRecord]:

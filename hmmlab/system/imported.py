@@ -21,7 +21,7 @@ _RESONANCE = 4000.0  # Hz, of a bus's least capacitance with the inductors at it
 _SNUBBER_CORNER = 0.5  # as a share of that frequency
 _HIGHEST_X_OVER_R = 100.0  # away from the fundamental; a lossless loop would never settle
 _CAPACITOR_INDUCTANCE = 0.02  # as a share of a series capacitor's reactance
-_LAG = 0.01  # s, of the filter that tells the fundamental from the rest
+_LAG = 0.02  # s, of the filter that tells the fundamental from the rest
 
 
 def add_branches(circuit: Circuit, grid: Grid) -> None:
