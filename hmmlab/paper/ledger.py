@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 from collections import Counter
 from collections.abc import Iterable
-from importlib import import_module
 from pathlib import Path
 
 import xarray as xr
@@ -14,6 +13,7 @@ from hmmlab.paper import table_claims, two_area_claims
 from hmmlab.paper.measured import Measured
 from hmmlab.paper.scope import scope
 from hmmlab.paper.table import Remarked, Table
+from hmmlab.paper.theorems import theorem_claims
 from hmmlab.paper.verdicts import OUR_HMM, Finding, Verdict
 
 THEOREMS_FILE = "runs/theorems.nc"
@@ -39,8 +39,7 @@ def sections(measured: Measured) -> dict[str, list[Finding]]:
 def _theorems(path: Path) -> list[Finding]:
     if not path.is_file():
         return [Finding("Theorems 1 and 2", "", "not run", Verdict.MISSING, "")]
-    theorems = import_module("hmmlab.paper.theorems")
-    return list(theorems.theorem_claims(xr.load_dataset(path)))
+    return theorem_claims(xr.load_dataset(path))
 
 
 def findings_table(findings: Iterable[Finding]) -> Table:
