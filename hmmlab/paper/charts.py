@@ -101,7 +101,7 @@ def _line(label: str, color: str, scores: pd.DataFrame, x: pd.Series, y: pd.Seri
 
 def work_precision(measured: Measured, case: str, error: str = "voltage_error") -> Chart:
     """Error against time for every method. A run that diverged has no place on either axis."""
-    runs = plan.work_precision(case, measured.size(case))
+    runs = plan.work_precision(case)
     lines = []
     for method in dict.fromkeys(run.method for run in runs):
         scores = measured.scores(case, {run.key: run for run in runs if run.method == method})
@@ -116,7 +116,7 @@ def work_precision(measured: Measured, case: str, error: str = "voltage_error") 
 def two_area(measured: Measured) -> dict[str, Chart]:
     """The sweeps of H on S1-S3, with Theorem 1 drawn over them."""
     cases = measured.among(printed.TWO_AREA_CASES)
-    sweeps = {c: measured.scores(c, plan.period_sweep(c, measured.size(c))) for c in cases}
+    sweeps = {c: measured.scores(c, plan.period_sweep(c)) for c in cases}
 
     def over_cases(values: Mapping[str, pd.Series]) -> list[Line]:
         return [
@@ -165,7 +165,7 @@ def limit_in_h(measured: Measured, case: str) -> Chart:
     """The voltage error over H, in each frame and with the printed split."""
     lines = []
     for index, (label, options) in enumerate(plan.choices_over_h(case).items()):
-        scores = measured.scores(case, plan.period_sweep(case, measured.size(case), **options))
+        scores = measured.scores(case, plan.period_sweep(case, **options))
         color = style.series_color(index - 1) if options else style.method_color("hmm")
         lines.append(_line(label, color, scores, scores.index, scores.voltage_error))
     return Chart(f"The limit in H on {case}", _PERIOD, _label("voltage_error"), lines, log_y=True)

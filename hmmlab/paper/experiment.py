@@ -25,7 +25,7 @@ from hmmlab.studies.stored import study_json
 RECORD = ["bus_voltage", "branch_current", "speed", "states"]
 WORK = ("wall_time", "micro_steps", "macro_steps", "micro_time", "mean_macro_step")
 _TIMED_SAMPLE = 0.02
-_TIMINGS = 4
+_TIMINGS = 3
 _REPEATED_BELOW = 2.0  # seconds
 
 

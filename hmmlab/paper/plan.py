@@ -116,8 +116,8 @@ def choices_over_h(case: str) -> dict[str, dict[str, Any]]:
     return frames(case) | {"printed split": {"split": "printed"}}
 
 
-def period_sweep(case: str, size: str, **changes: Any) -> dict[float, Run]:
-    """`hmm` at fixed macro-periods, by H / η."""
+def period_sweep(case: str, size: str = "full", **changes: Any) -> dict[float, Run]:
+    """`hmm` at fixed macro-periods, by H / η. The full sweep holds the smaller ones."""
     return {
         ratio: hmm(case, period=round(ratio * printed.WINDOW, 9), **changes)
         for ratio in _WINDOWS_PER_PERIOD[size]
@@ -136,18 +136,20 @@ def table_3(case: str) -> list[tuple[printed.MethodRow, Run]]:
     ]
 
 
-def work_precision(case: str, size: str) -> list[Run]:
-    """Every method over a range of its knob. Smaller sizes leave out the slowest settings."""
+def work_precision(case: str, size: str | None = None) -> list[Run]:
+    """Every method over the range of its knob: all that can be plotted, or what a `size` runs."""
     large = case in printed.LARGE_CASES
-    kept = {"trial": 1 if large else 2, "short": 2 if large else 4, "full": 3 if large else 5}
+    if large and size in ("trial", "short"):  # Table III has a run of every other method
+        return [Run.of("rk4", step=_KNOBS["rk4"][1][0])]
+    kept = {None: None, "trial": 2, "short": 4, "full": 3 if large else None}[size]
     runs = [
         Run.of(method, **{knob: value})
         for method, (knob, values) in _KNOBS.items()
-        for value in values[: kept[size]]
+        for value in values[:kept]
     ]
     if case in printed.TWO_AREA_CASES:
-        return [*runs, *period_sweep(case, size).values()]
-    return [*runs, *(hmm(case, tol=tol) for tol in (1e-1, 1e-2, 1e-3)[: kept[size]])]
+        return [*runs, *period_sweep(case, size or "full").values()]
+    return [*runs, *(hmm(case, tol=tol) for tol in (1e-1, 1e-2, 1e-3)[:kept])]
 
 
 def runs(case: str, size: str) -> list[Run]:
