@@ -16,7 +16,7 @@ _GROWTH = hv.Dimension("growth_rate", label="growth rate (1/s)")
 _FREQUENCY = hv.Dimension("frequency", label="frequency (Hz)")
 _SLOWEST = 0.02  # Hz
 _AT_REST = 1e-6  # 1/s: growth below this is rounding
-_MARKERS = ("circle", "diamond", "square", "triangle")
+_MARKERS = ("circle", "triangle", "square", "diamond")
 _TIPS = [
     ("frequency", "@frequency{0.000} Hz"),
     ("growth rate", "@growth_rate{0.000} 1/s"),
@@ -45,7 +45,8 @@ def spectrum(
         layers.append(rings.opts(size=20, fill_alpha=0, color=style.ALERT, line_width=2))
     right = every.growth_rate.to_numpy().max(initial=0.0) + 0.08 * fastest_decay
     frame = {"logy": True, "xlim": (-fastest_decay, right), "height": 400, "padding": 0.06}
-    return style.framed(hv.Overlay(layers), **frame | options)
+    labels = {"xlabel": _GROWTH.label, "ylabel": _FREQUENCY.label}
+    return style.framed(hv.Overlay(layers), **frame | labels | options)
 
 
 def participation(mode: xr.Dataset, count: int = 8, **options: Any) -> hv.Bars:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import holoviews as hv
@@ -87,16 +86,6 @@ def lines(signals: xr.DataArray, span: Span | None = None, **options: Any) -> hv
     ]
     legible = len(curves) <= len(style.SERIES_COLORS)
     return style.framed(hv.Overlay(curves), **{"show_legend": legible} | options)
-
-
-def by_method(
-    signals: Mapping[str, xr.DataArray], span: Span | None = None, **options: Any
-) -> list[hv.Curve]:
-    """The same signal from several methods, each in its colour."""
-    return [
-        trace(signal, style.method_label(method), style.method_color(method), span, **options)
-        for method, signal in signals.items()
-    ]
 
 
 def micro_windows(resolved: xr.DataArray, span: Span | None = None) -> Array:

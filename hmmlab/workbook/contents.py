@@ -49,6 +49,7 @@ def _further_jobs(full: bool) -> list[Job]:
             "A sub-synchronous oscillation",
             "Found by auto, shown by modes and zoom, and cured by retuning an inverter.",
             _FURTHER,
+            show_code=True,
         ),
         Job(
             "tutorial",
@@ -56,6 +57,7 @@ def _further_jobs(full: bool) -> list[Job]:
             "The multiscale method, step by step",
             "The paper's method on any ODE, tried on two whose slow motion is known.",
             _FURTHER,
+            show_code=True,
         ),
         Job(
             "screening",
@@ -65,5 +67,6 @@ def _further_jobs(full: bool) -> list[Job]:
             _FURTHER,
             {"full": full},
             on_request=True,
+            show_code=True,
         ),
     ]

@@ -1,4 +1,4 @@
-"""An executed notebook as one HTML file that needs no network: prose and figures, code folded."""
+"""An executed notebook as one HTML file that needs no network: prose, figures, code on request."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from hmmlab.workbook.jobs import Job
 
 _markdown = mistune.create_markdown(escape=False, plugins=["table"])
 _TITLE = re.compile(r"\A# .*")  # the job's own title takes its place
+_WARNING = re.compile(r"^.*:\d+: (\w*Warning: .*)(?:\n  .*)?", re.MULTILINE)  # less its place
 _PAPERMILL_NOTICE = "papermill-error-cell-tag"
 _SET_UP, _LIVE = (f"application/vnd.holoviews_{kind}.v0+json" for kind in ("load", "exec"))
 
@@ -30,7 +31,7 @@ def notebook_page(job: Job, notebook: Any, failure: str = "") -> str:
     blocks = []
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            blocks += [_code(cell.source), *_outputs(cell.outputs)]
+            blocks += [_code(cell.source, job.show_code), *_outputs(cell.outputs)]
         elif cell.cell_type == "markdown" and _PAPERMILL_NOTICE not in cell.metadata.get(
             "tags", ()
         ):
@@ -66,9 +67,10 @@ def _bokeh_scripts() -> Markup:
     return Markup("".join(f"<script>{path.read_text(encoding='utf-8')}</script>" for path in files))
 
 
-def _code(source: str) -> Markup:
+def _code(source: str, shown: bool) -> Markup:
     colored = Markup(pygments.highlight(source, PythonLexer(), HtmlFormatter()))
-    return Markup("<details class='code'><summary>code</summary>{}</details>").format(colored)
+    folded = Markup("<details class='code'{}><summary>code</summary>{}</details>")
+    return folded.format(" open" if shown else "", colored)
 
 
 def _outputs(outputs: list[Any]) -> list[Markup]:
@@ -88,7 +90,7 @@ def _is_set_up(output: Any) -> bool:
 
 def _output(output: Any) -> Markup:
     if output.output_type == "stream":
-        return _text(strip_ansi(output.text), output.name)
+        return _text(_WARNING.sub(r"\1", strip_ansi(output.text)), output.name)
     if output.output_type == "error":
         return _text(strip_ansi("\n".join(output.traceback)), "stderr")
     data = output.data
