@@ -8,6 +8,7 @@ from hmmlab.version import __version__ as __version__
 # Each module is imported on first use, so that `import hmmlab` and `--help` are quick.
 _EXPORTS = {
     "errors": "AccuracyWarning InputError OscillationWarning SimulationError SubstitutionWarning",
+    "explorer": "explore",
     "files": "example",
     "grid.events": "BranchTrip CurrentInjection Fault GeneratorTrip LoadOutage SetpointStep",
     "grid.load": "load",

@@ -1,0 +1,47 @@
+"""`explore`: one call from results to a live view of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import panel as pn
+
+from hmmlab.errors import InputError
+from hmmlab.explorer.runs import runs_of
+from hmmlab.explorer.state import State
+from hmmlab.explorer.view import View
+from hmmlab.plots import style
+
+
+class Explorer(State):
+    """Shows itself as the last line of a notebook's cell, and follows `pick` and `look_at`."""
+
+    def __panel__(self) -> pn.Column:
+        return View(self).panel
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        style.activate()
+        # Or the widgets would fetch their style sheets from the web.
+        pn.config.inline = True  # type: ignore[misc]
+        return self.__panel__()._repr_mimebundle_(include, exclude)
+
+    def __repr__(self) -> str:
+        return f"<Explorer of {', '.join(self.shown)}: it is live in JupyterLab>"
+
+
+def explore(*results: Any, **named: Any) -> Explorer:
+    """Look into results in JupyterLab: pick signals, overlay runs, and zoom down to one cycle.
+
+    Each is a result, a stored one's path, a sweep or one of its cases, or a list or dict of these.
+    A keyword or a dict's key names the run.
+    """
+    given: list[tuple[str, Any]] = []
+    for item in (*results, named):
+        if type(item) is not dict and not isinstance(item, list | tuple):
+            item = [item]
+        pairs = item.items() if isinstance(item, Mapping) else (("", one) for one in item)
+        given += [(str(name), one) for name, one in pairs]
+    if not given:
+        raise InputError("explore needs a result, such as hl.simulate(hl.scenario('S1'))")
+    return Explorer(*runs_of(given))

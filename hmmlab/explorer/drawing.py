@@ -1,0 +1,161 @@
+"""From the picked signals of some runs, to what a chart shows of them in one span of time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmmlab.explorer.resample import Shapes, magnitude, slow_shapes, wave_shapes, within
+from hmmlab.explorer.runs import Run, Samples
+from hmmlab.plots import style
+from hmmlab.plots.traces import BINS, Array, Span, micro_windows
+from hmmlab.results.channels import PHASES
+from hmmlab.results.selection import VARIABLES
+
+MAGNITUDE = "magnitude"
+MOST_TRACES = 100  # in one chart
+_BINS_A_CHART = 12_000  # shared among its traces
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
+_MOST_WINDOWS = 120  # more would be a moiré
+
+
+class Trace(NamedTuple):
+    name: str
+    color: str
+    dash: str  # tells the runs apart, and lets one be seen through another
+    shapes: Shapes
+
+
+@dataclass
+class Drawing:
+    traces: list[Trace] = field(default_factory=list)
+    windows: Array = field(default_factory=lambda: np.empty((0, 2)))  # of the micro-solver
+    notes: list[str] = field(default_factory=list)
+
+
+class _Signal(NamedTuple):
+    run: Run
+    label: Any
+    phase: str  # "" for a variable without phases
+
+
+def drawing(
+    name: str,
+    labels: Sequence[Any],
+    phases: Sequence[str],
+    details: dict[Run, Samples | None],
+    span: Span,
+) -> Drawing:
+    """A trace for each run, label and phase. Where there is detail, the stored samples are dots."""
+    drawn = Drawing()
+    signals = [
+        _Signal(run, label, phase)
+        for label in labels
+        for run, detail in details.items()
+        for phase in _phases(name, phases, run, detail)
+    ]
+    if len(signals) > MOST_TRACES:
+        drawn.notes.append(f"Only the first {MOST_TRACES} of {len(signals)} traces are drawn.")
+        del signals[MOST_TRACES:]
+    labels = list(dict.fromkeys(signal.label for signal in signals))
+    columns = {
+        samples: samples.columns(name, labels)
+        for run, detail in details.items()
+        for samples in filter(None, (run.stored, detail))
+    }
+    bins = min(BINS, _BINS_A_CHART // max(len(signals), 1))
+    missing = []
+    for signal, color in zip(signals, _colors(signals), strict=True):
+        stored, detail = (
+            _shapes(name, signal, samples, columns[samples][signal.label], span, bins)
+            if samples and signal.label in columns[samples]
+            else None
+            for samples in (signal.run.stored, details[signal.run])
+        )
+        title = _title(name, signal, len(details) > 1)
+        if shapes := detail._replace(dots=stored and stored.dots) if detail else stored:
+            dash = _DASHES[list(details).index(signal.run) % len(_DASHES)]
+            drawn.traces.append(Trace(title, color, dash, shapes))
+        else:
+            missing.append(_title(name, signal._replace(phase=""), len(details) > 1))
+    drawn.notes += _notes(drawn.traces, list(dict.fromkeys(missing)))
+    return drawn
+
+
+def _phases(name: str, wanted: Sequence[str], run: Run, detail: Samples | None) -> list[str]:
+    for samples in filter(None, (detail, run.stored)):
+        if name in samples.variables:
+            has = samples.phases(name)
+            offered = [*has, MAGNITUDE] if len(has) == 3 else has
+            return [phase for phase in wanted if phase in offered] or has[:1] or [""]
+    return [""]
+
+
+def _shapes(
+    name: str, signal: _Signal, samples: Samples, values: Array, span: Span, bins: int
+) -> Shapes:
+    rows = within(samples.time, span)
+    time, values, phases = samples.time[rows], values[rows], samples.phases(name)
+    amplitude = magnitude(values) if len(phases) == 3 else None
+    if signal.phase in phases:
+        values = values[:, phases.index(signal.phase)]
+    elif amplitude is not None:
+        return slow_shapes(time, amplitude, bins)
+    elif phases:  # the detail has a phase that was cut from the result
+        return Shapes()
+    elif name != "states" or signal.label.rpartition("/")[2] not in PHASES:
+        return slow_shapes(time, values, bins)
+    return wave_shapes(time, values, bins, signal.run.frequency, amplitude)
+
+
+def describe(name: str, label: Any) -> str:
+    """Such as "bus 7" for a label of `bus_voltage`."""
+    kind = VARIABLES[name].dimension if name in VARIABLES and name != "states" else ""
+    return f"{kind} {label}".strip() or name.replace("_", " ")
+
+
+def _title(name: str, signal: _Signal, with_run: bool) -> str:
+    what = f"{describe(name, signal.label)} {signal.phase}".strip()
+    return f"{signal.run.name}: {what}" if with_run else what
+
+
+def _colors(signals: Sequence[_Signal]) -> list[str]:
+    """A colour for each label and phase; or for each run, if they all show the same one."""
+    kinds = list(dict.fromkeys(signal[1:] for signal in signals))
+    if len(kinds) > 1:
+        return [style.series_color(kinds.index(signal[1:])) for signal in signals]
+    methods = [signal.run.stored.result.attrs.get("method") for signal in signals]
+    if len(signals) > 1 and len(set(methods) & set(style.METHOD_COLORS)) == len(signals):
+        return [style.method_color(str(method)) for method in methods]
+    return [style.series_color(index) for index in range(len(signals))]
+
+
+def _notes(traces: Sequence[Trace], missing: Sequence[str]) -> Iterator[str]:
+    if missing:
+        more = f" and {len(missing) - 4} more" if len(missing) > 4 else ""
+        yield f"Not recorded: {', '.join(missing[:4])}{more}. Zoom in and use EMT detail."
+    if any(trace.shapes.sparse for trace in traces):
+        yield (
+            "The samples are too far apart to show the wave: there a band is ± the magnitude of "
+            "the three phases. Zoom in and use EMT detail."
+        )
+    elif any(trace.shapes.band for trace in traces):
+        yield "A band runs from trough to crest."
+
+
+def shading(runs: Sequence[Run], span: Span) -> tuple[Array, str]:
+    """Where the first multiscale run used its micro-solver, and a remark that says so."""
+    for run in runs:
+        resolved = run.stored.result.get("resolved")
+        if resolved is None or resolved.dims != ("time",) or resolved.all():
+            continue
+        windows = micro_windows(resolved[within(run.stored.time, span)])
+        if not len(windows):
+            return windows, f"{run.name} took macro-steps throughout this span."
+        if len(windows) <= _MOST_WINDOWS:
+            return windows, f"{run.name} ran its micro-solver in the grey, and macro-steps between."
+        break
+    return np.empty((0, 2)), ""
