@@ -1,42 +1,32 @@
-"""`auto`: micro-steps while fast content lasts, implicit macro-steps after, and a guard on those."""
+"""`auto`: micro-steps while fast content lasts, then implicit macro-steps under a guard."""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from hmmlab import checks
 from hmmlab.solvers import calm, macro
-from hmmlab.solvers.base import Oscillation, Solver
+from hmmlab.solvers.base import Solver
 from hmmlab.solvers.guard import Mode
 from hmmlab.solvers.linear import Linearised
 from hmmlab.solvers.recorder import PAUSED, REACHED, TIME, Recorder
 from hmmlab.solvers.scales import scales_of
 from hmmlab.solvers.series import SERIES_DEFAULTS, new_series
 from hmmlab.solvers.shifted import Shifted
-from hmmlab.system.frames import frames_of, is_balanced
+from hmmlab.solvers.sightings import Sightings, is_fast
+from hmmlab.system.frames import Frames, frames_of, is_balanced
 from hmmlab.system.model import System
 from hmmlab.system.stage import Stage
 
 _DEFAULT_TOL = 1e-3
-_CALM = 0.4  # of `tol`: the fast content that a hand-over may drop
+_CALM = 0.25  # of `tol`: the fast content that a hand-over may drop
 _WORTH_A_LOOK = 0.12  # s of macro-steps; in less, no mode grows far from below `tol`
 _FIRST_STALL = 0.4  # s of micro-steps in which the fast content does not fall
 _SECOND_LOOK = 0.5  # s, after which a growing mode may have gone
-_SWING = 2 * math.pi * 3  # rad/s; a slower mode is followed with macro-steps
-# How far, in rad/s, the rotors may be from a common speed for a mode to be worth reporting.
-_SPREAD_IF_FAST, _SPREAD_IF_SLOW = 5.0, 0.5
-_SAME_MODE = 0.1  # of its frequency
-
-
-class _Mark(NamedTuple):
-    """The first hand-over that the run may have to go back to."""
-
-    row: np.ndarray
-    tally: np.ndarray
-    samples: int
 
 
 class Auto(Solver):
@@ -54,106 +44,113 @@ class Auto(Solver):
         self.series = new_series(system.layout, SERIES_DEFAULTS["order"], defect)
         self.window, self.scales = calm.new_window(system), scales_of(system)
         self.macro = macro.new_macro(system.layout, self.tol)
-        self._length = calm.WINDOW_CYCLES / system.grid.frequency
-        self._ordering: Shifted | None = None
+        self.sightings = Sightings(self.oscillations)
+        self.ordering: Shifted | None = None  # the last stage's, which often fits the next
+
+    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
+        self._stretch = _Stretch(self, stage)
+        if switched == -math.inf and self.recorder.tally[TIME] == 0:
+            self._stretch.start_at_rest(row)
+
+    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
+        return self._stretch.advance(row, stop, pause)
+
+
+class _Mark(NamedTuple):
+    """The first hand-over that the run may have to go back to."""
+
+    row: np.ndarray
+    tally: np.ndarray
+    samples: int
+
+
+class _Stretch:
+    """The run from one switching to the next."""
+
+    def __init__(self, run: Auto, stage: Stage) -> None:
+        self.run, self.stage, self.plant = run, stage, stage.plant
+        self._entered = self._handed_over = self.time
+        self._at_rest = False
+        self._mark: _Mark | None = None
+        self._wary = False  # a fast mode has grown, so look before the next hand-over
+        self._stall, self._patience = _FIRST_STALL, run.window.length
+        run.macro.forget_looks()
+        self._to_micro(self.time if is_balanced(stage) else math.inf)
 
     @property
     def time(self) -> float:
-        return float(self.recorder.tally[TIME])
+        return float(self.run.recorder.tally[TIME])
 
-    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
-        self.stage, self._entered = stage, self.time
-        self._linearised: Linearised | None = None
-        self._mark: _Mark | None = None
-        self._in_macro, self._wary, self._seen = False, False, []
-        self._resting = self.time == 0 and switched == -math.inf
-        self._last_content, self._stall = (self.time, math.inf), _FIRST_STALL
-        self._rest_after_failure = self._length
-        self.macro.memory[macro.UNCHECKED], self.macro.memory[macro.MOVE] = 0, macro.SWITCHING_MOVE
-        self.macro.memory[macro.LONGEST] = macro.LONGEST_STEP
-        self._frames = None
-        self.window.open(self.time if is_balanced(stage) else math.inf, self._length)
+    @cached_property
+    def frames(self) -> Frames:
+        return frames_of(self.stage)
 
-    @property
-    def frames(self):
-        if self._frames is None:
-            self._frames = frames_of(self.stage)
-            self._change = np.zeros_like(self._frames.slip)
-        return self._frames
-
-    @property
+    @cached_property
     def linearised(self) -> Linearised:
-        if self._linearised is None:
-            self._linearised = Linearised(self.stage, self.frames, self._ordering)
-            self._ordering = self._linearised.solver
-        return self._linearised
+        linearised = Linearised(self.stage, self.frames, self.run.ordering)
+        self.run.ordering = linearised.solver
+        return linearised
+
+    def start_at_rest(self, row: np.ndarray) -> None:
+        self._at_rest = True
+        self._hand_over(row)
 
     def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        if self._resting:
-            self._hand_over(row)
-            self._resting = False
         while True:
-            step = self._macro_steps if self._in_macro else self._micro_steps
-            status = step(row, stop, pause)
-            if status != PAUSED or self.time >= pause or self._went_back:
+            before = self.time
+            status = (self._macro_steps if self._in_macro else self._micro_steps)(row, stop, pause)
+            if status != PAUSED or not before <= self.time < pause:
                 return status
 
     def _micro_steps(self, row: np.ndarray, stop: float, pause: float) -> int:
-        self._went_back = False
-        plant, window = self.stage.plant, self.window
-        status = calm.probing_steps(plant, self.series, self.recorder, window, row, stop, pause)
+        run, window = self.run, self.run.window
+        status = calm.probing_steps(self.plant, run.series, run.recorder, window, row, stop, pause)
         if status != PAUSED or not window.full:
             return status
-        if stop - self.time < self._length:
-            window.open(math.inf, self._length)
+        if stop - self.time < window.length:
+            window.open(math.inf)
             return status
-        frames = self.frames
-        excess = calm.fast_content(plant, frames, self.scales, window, self._change) / (
-            _CALM * self.tol
-        )
+        excess = calm.fast_content(self.plant, self.frames, run.scales, window) / (_CALM * run.tol)
         if excess > 1:
             self._wait(excess)
-        elif self._wary and self._fast(self._look(window.rows[-1], window.times[-2])):
-            window.open(self.time + _SECOND_LOOK, self._length)
+        elif self._wary and any(map(is_fast, self._look(*window.mean()))):
+            window.open(self.time + _SECOND_LOOK)
         else:
             self._hand_over(row)
         return status
 
     def _wait(self, excess: float) -> None:
         """Probe again after half the time that the content seems to need to die."""
-        then, before = self._last_content
-        self._last_content = self.time, excess
+        window, (then, before) = self.run.window, self._last_excess
+        self._last_excess = self.time, excess
         decay = math.log(before / excess) / (self.time - then)
         needed = math.log(excess) / decay if decay > 0 else math.inf
         elapsed = self.time - self._entered
-        if elapsed > self._stall and needed > 2 * elapsed and not self.oscillations:
+        if elapsed > self._stall and needed > 2 * elapsed and not self._wary:
             self._stall = 2 * elapsed
-            self._look(self.window.rows.mean(axis=0), self.window.times[:-1].mean())
-        self.window.open(
-            self.time + max(min(needed / 2 - self._length, elapsed / 4), 0), self._length
-        )
+            self._wary = any(map(is_fast, self._look(*window.mean())))
+        window.open(self.time + max(min(needed / 2 - window.length, elapsed / 4), 0))
 
     def _hand_over(self, row: np.ndarray) -> None:
+        run = self.run
         if self._mark is None:
-            self._mark = _Mark(row.copy(), self.recorder.tally.copy(), self.recorder.cursor[0])
+            self._mark = _Mark(row.copy(), run.recorder.tally.copy(), run.recorder.cursor[0])
         macro.hand_over(
-            self.stage.plant, self.frames, self.scales, self.macro, row, self.time, self._resting
+            self.plant, self.frames, run.scales, run.macro, row, self.time, self._at_rest
         )
         self._in_macro, self._wary, self._handed_over = True, False, self.time
 
     def _macro_steps(self, row: np.ndarray, stop: float, pause: float) -> int:
-        self._went_back = False
-        memory, state = self.macro.memory, self.macro.radau.start
+        run, memory = self.run, self.run.macro.memory
         status = macro.macro_steps(
-            self.stage.plant, self.frames, self.linearised.solver, self.scales, self.macro,
-            self.recorder, self._change, row, stop, pause,
+            self.plant, self.frames, self.linearised.solver, run.scales, run.macro, run.recorder,
+            row, stop, pause,
         )  # fmt: skip
         if status == PAUSED:
             return status
         if status == macro.GUARD_DUE or memory[macro.UNCHECKED] > _WORTH_A_LOOK:
-            modes = self._look(state, self.time)
-            self.macro.checked[:], memory[macro.UNCHECKED], memory[macro.MOVE] = state, 0, 0
-            if self._fast(modes):
+            modes = self._look(run.macro.note_look(), self.time)
+            if any(map(is_fast, modes)):
                 self._wary = True
                 return self._go_back(row, self.time + _SECOND_LOOK)
             resolving = min((1 / abs(mode.eigenvalue) for mode in modes), default=math.inf)
@@ -161,35 +158,26 @@ class Auto(Solver):
                 memory[macro.LONGEST] = resolving
                 return self._go_back(row, 0.0)
         if status == macro.NOT_PAYING:
-            lasted = self.time - self._handed_over > self._rest_after_failure
-            self._rest_after_failure = self._length if lasted else 2 * self._rest_after_failure
-            self._to_micro(self.time + self._rest_after_failure - self._length)
+            lasted = self.time - self._handed_over > self._patience
+            self._patience = run.window.length if lasted else 2 * self._patience
+            self._to_micro(self.time + self._patience - run.window.length)
         return REACHED if status == REACHED else PAUSED
 
     def _to_micro(self, until: float) -> None:
-        self._in_macro, self._last_content = False, (self.time, math.inf)
-        self.window.open(max(until, self.time), self._length)
+        self._in_macro, self._last_excess = False, (self.time, math.inf)
+        self.run.window.open(max(until, self.time))
 
     def _go_back(self, row: np.ndarray, until: float) -> int:
         """The macro-steps have damped the mode, so take it from the micro-solver's last state."""
         assert self._mark is not None
-        row[:], self.recorder.tally[:], self.recorder.cursor[0] = self._mark
-        self._mark, self._went_back = None, True
+        row[:], self.run.recorder.tally[:], self.run.recorder.cursor[0] = self._mark
+        self._mark = None
         self._to_micro(until)
         return PAUSED
 
-    @staticmethod
-    def _fast(modes: list[Mode]) -> bool:
-        return any(abs(mode.eigenvalue) > _SWING for mode in modes)
-
     def _look(self, state: np.ndarray, t: float) -> list[Mode]:
-        """The modes that grow at this state, which is in the frames. Notes the new oscillations."""
+        """The modes that grow at this state, which is in the frames."""
         self.linearised.move_to(state, t)
         modes = self.linearised.growing_modes()
-        for mode in modes:
-            frequency = abs(mode.eigenvalue.imag) / (2 * math.pi)
-            known = [found.frequency for found in self.oscillations]
-            if frequency > 0.05 and not np.isclose(known, frequency, rtol=_SAME_MODE).any():
-                devices = self.linearised.devices_in(mode)
-                self.oscillations.append(Oscillation(t, frequency, mode.eigenvalue.real, devices))
+        self.run.sightings.note(self.linearised, modes, 0.0 if self._at_rest else t, self._at_rest)
         return modes

@@ -15,7 +15,7 @@ from hmmlab.system.layout import aligned
 from hmmlab.system.model import System
 from hmmlab.system.plant import Plant, largest
 
-WINDOW_CYCLES = 1.5
+_CYCLES = 1.5
 _PROBES = 14
 _DEGREE = 3
 # Unevenly spaced, so that no frequency can hide between them.
@@ -29,9 +29,14 @@ class Window(NamedTuple):
     taken: np.ndarray
     rows: np.ndarray
     fit: np.ndarray  # a row for each polynomial, and one for what they leave
+    length: float
 
-    def open(self, start: float, length: float) -> None:
-        self.times[:-1], self.taken[0] = start + length * _FRACTIONS, 0
+    def open(self, start: float) -> None:
+        self.times[:-1], self.taken[0] = start + self.length * _FRACTIONS, 0
+
+    def mean(self) -> tuple[np.ndarray, float]:
+        """The probes' mean state and time."""
+        return self.rows.mean(axis=0), float(self.times[:-1].mean())
 
     @property
     def full(self) -> bool:
@@ -40,7 +45,8 @@ class Window(NamedTuple):
 
 def new_window(system: System) -> Window:
     rows, fit = aligned(_PROBES, system.layout.width), aligned(_DEGREE + 2, system.layout.zeros)
-    return Window(np.full(_PROBES + 1, np.inf), np.zeros(1, dtype=np.int64), rows, fit)
+    times, taken = np.full(_PROBES + 1, np.inf), np.zeros(1, dtype=np.int64)
+    return Window(times, taken, rows, fit, _CYCLES / system.grid.frequency)
 
 
 @compiled
@@ -65,34 +71,30 @@ def probing_steps(
 
 
 @internal
-def _follow_islands(frames: Frames, window: Window, change: np.ndarray) -> None:
+def _follow_islands(frames: Frames, window: Window) -> None:
     """Turn the probes into frames that move as the islands did over the window."""
     times, rows = window.times, window.rows
-    for island in range(len(change)):
-        frames.offset[island] = frames.slip[island] = change[island] = 0.0
+    for island in range(len(frames.slip)):
+        frames.offset[island] = frames.slip[island] = frames.change[island] = 0.0
     for probe in range(_PROBES):
         turn(frames, rows[probe], times[probe], -1.0)
         if probe:
-            add_advance(frames, rows[probe - 1], rows[probe], change)
+            add_advance(frames, rows[probe - 1], rows[probe])
     for probe in range(_PROBES):
         turn(frames, rows[probe], times[probe], 1.0)
-    for island in range(len(change)):
-        change[island] /= times[_PROBES - 1] - times[0]
-    speed_up(frames, change, times[0])
+    speed_up(frames, times[_PROBES - 1] - times[0], times[0])
     for probe in range(_PROBES):
         turn(frames, rows[probe], times[probe], -1.0)
 
 
 @compiled
-def fast_content(
-    plant: Plant, frames: Frames, scales: Scales, window: Window, change: np.ndarray
-) -> float:
+def fast_content(plant: Plant, frames: Frames, scales: Scales, window: Window) -> float:
     """The most that a cubic fit in the frames leaves of a state, or the zero sequence itself.
 
     It sets the frames, and leaves the probes in them.
     """
     layout, rows, fit = plant.layout, window.rows, window.fit
-    _follow_islands(frames, window, change)
+    _follow_islands(frames, window)
     note_sizes(scales, layout.pairs, rows[0])
     note_sizes(scales, layout.pairs, rows[_PROBES // 2])
     for k in range(_DEGREE + 1):

@@ -19,9 +19,9 @@ LEAST_GROWTH = 0.01  # 1/s; a lossless loop has 0, give or take rounding
 _SLOWEST = 0.5  # rad/s; below it lie the free angle and held limiters, and steps resolve it
 _SHIFTS = ((3 + 8j, 25 + 60j), (100 + 280j, 300 + 900j), (1000 + 3200j, 2500 + 11500j))
 _FOLLOW_UP_SIZE = 8
-_MOST_FOLLOW_UPS = 24
-# Of a Ritz value's size: the radius at which it is a mode, and that at which its side is in doubt.
-_CONVERGED, _NEARLY = 1e-6, 0.01
+_CONVERGED = 1e-6  # the radius, over its size, at which a Ritz value is a mode
+# A Ritz value that may lie on either side is followed up below this radius, so many times a look.
+_USUAL, _THOROUGH = (0.01, 24), (0.05, 100)
 
 
 class Mode(NamedTuple):
@@ -42,26 +42,26 @@ class _Guess(NamedTuple):
 class Guard:
     """`scale` makes the unknowns' sizes comparable, which keeps false guesses few."""
 
-    def __init__(self, solver: Shifted, scale: np.ndarray) -> None:
+    def __init__(self, solver: Shifted, scale: np.ndarray, of_devices: np.ndarray) -> None:
         self.solver, self.scale = solver, scale
         states = int(solver.moving.sum())
         # A mode's share of a random start falls with the grid's size, and rises geometrically.
-        size = min(round(3.5 * math.log(states + 1)), states)
+        size = min(round(3.5 * math.log(states + 1)), max(states, 2))
         self._basis = aligned(size + 1, len(scale), PARTS)
         self._wide = new_krylov(self._basis, size)
         self._narrow = new_krylov(self._basis, min(_FOLLOW_UP_SIZE, size))
         self._start = np.random.default_rng(0).standard_normal((len(scale), PARTS))
-        self._start *= solver.moving[:, None]
+        self._start *= of_devices[:, None]  # the circuit alone cannot make a mode grow
 
-    def growing_modes(self) -> list[Mode]:
+    def growing_modes(self, thorough: bool) -> list[Mode]:
         """Of the Jacobian whose values the solver holds, by its unknowns; the fastest first."""
+        self._nearly, budget = _THOROUGH if thorough else _USUAL
         guesses = []
         for shifts in _SHIFTS:
             self._basis[0] = self._start
             guesses += self._suspects(self._wide, *shifts)
         guesses.sort(key=lambda guess: guess.doubt)
         modes: list[Mode] = []
-        budget = _MOST_FOLLOW_UPS
         while guesses:
             guess = guesses.pop(0)
             value, near = guess.eigenvalue, max(guess.radius, 1e-4 * abs(guess.eigenvalue))
@@ -87,8 +87,10 @@ class Guard:
         arnoldi(self.solver, shifts[0], shifts[-1], self.scale, krylov)
         values, radii = krylov.values[: len(shifts)], krylov.radii[: len(shifts)]
         sizes = abs(values)
-        suspect = values.real + radii * (radii < _NEARLY * sizes) > LEAST_GROWTH
-        suspect &= (sizes > _SLOWEST) & (values.imag > -radii - 1e-9 * sizes) & (radii < 0.3 * sizes)
+        suspect = values.real + radii * (radii < self._nearly * sizes) > LEAST_GROWTH
+        suspect &= (
+            (sizes > _SLOWEST) & (values.imag > -radii - 1e-9 * sizes) & (radii < 0.3 * sizes)
+        )
         return [
             _Guess(complex(values[lane, k]), float(radii[lane, k]), ritz_vector(krylov, lane, k))
             for lane, k in zip(*np.nonzero(suspect), strict=True)

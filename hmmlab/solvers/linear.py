@@ -13,10 +13,14 @@ from hmmlab.devices import Speed
 from hmmlab.solvers.guard import Guard, Mode
 from hmmlab.solvers.shifted import Shifted, shifted
 from hmmlab.system.frames import Frames
-from hmmlab.system.jacobian import jacobian_of, linearise_at, state_matrix
+from hmmlab.system.jacobian import activity, jacobian_of, linearise_at, state_matrix
 from hmmlab.system.stage import Stage
 
 _SPEED_SCALE = 50.0  # a swing's angle over its speed
+# The circuit's many resonances lie close together here, in rad/s. It takes a thorough search to
+# tell them apart, which only a device that feeds them calls for.
+_RINGING = np.array([4e3, 12e3, 30e3])
+_LEAST_ACTIVITY = 1e-3
 _LEAST_PART = 0.2  # of the most involved device's, for another to be named
 _MOST_NAMED = 5
 
@@ -48,15 +52,20 @@ class Linearised:
                 _SPEED_SCALE if isinstance(field, Speed) else 1.0 for field in group.program.fields
             ]
             scale[indices] = np.sqrt(0.2 * system.ratings[group.members])[:, None] * own
-        return Guard(self.solver, scale[self.solver.unknowns])
+        unknowns, layout = self.solver.unknowns, system.layout
+        of_devices = (unknowns >= layout.states) & (unknowns < layout.pairs)
+        return Guard(self.solver, scale[unknowns], of_devices)
 
     def growing_modes(self) -> list[Mode]:
         """With their shapes by `states`."""
+        if not self.stage.system.device_states:
+            return []
+        thorough = activity(self.stage.system, self.jacobian.values, _RINGING) > _LEAST_ACTIVITY
         position = np.zeros(self.stage.system.layout.zeros, dtype=int)
         position[self.solver.unknowns] = np.arange(len(self.solver.unknowns))
         return [
             Mode(value, shape[position[self.states]])
-            for value, shape in self._guard.growing_modes()
+            for value, shape in self._guard.growing_modes(thorough)
         ]
 
     def by_device(self, participation: np.ndarray) -> np.ndarray:

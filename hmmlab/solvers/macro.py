@@ -38,25 +38,25 @@ from hmmlab.system.plant import Plant, copy, has_diverged, run_devices
 # Further ways for `macro_steps` to end: micro-steps would be cheaper; the guard should look.
 NOT_PAYING, GUARD_DUE = 10, 11
 
-LONGEST_STEP = 0.25  # s
+_LONGEST_STEP = 0.25  # s
 _FIRST_STEP = 0.02
 _SHORTEST_CUT = 1e-5
 _BREAK_EVEN = 1.5e-3  # s of micro-steps that cost as much as one try
 _MOST_CREDIT = 0.03
 
 # Shares of `tol`.
-_STEP_ERROR = 0.15
-_NEWTON_ERROR = 2e-3
+_STEP_ERROR = 0.06
+_NEWTON_ERROR = 1e-3
 _OVERSHOOT = 1e-3  # of a limit
 
 # A mode's growth rate moves with the operating point, so what can grow unseen goes with the move
 # times the time. The guard looks when that product reaches `_UNSEEN`.
 _UNSEEN = 0.1  # pu s
 _LEAST_MOVE = 0.02
-SWITCHING_MOVE = 0.5  # what an event or a limiter counts as
+_SWITCHING_MOVE = 0.5  # what an event or a limiter counts as
 
 # Entries of `Macro.memory`. The cubic in hand spans _SPAN seconds, and the state is at _AT in it.
-_STEP, _SPAN, _AT, _CREDIT, LONGEST, UNCHECKED, MOVE = range(7)
+_STEP, _SPAN, _AT, _CREDIT, LONGEST, UNCHECKED, _MOVE = range(7)
 
 
 class Macro(NamedTuple):
@@ -66,13 +66,20 @@ class Macro(NamedTuple):
     memory: np.ndarray
     tol: float
 
+    def forget_looks(self) -> None:
+        """The equations have changed."""
+        self.memory[[LONGEST, UNCHECKED, _MOVE]] = _LONGEST_STEP, 0.0, _SWITCHING_MOVE
+
+    def note_look(self) -> np.ndarray:
+        """The guard looks now, at the state that this returns."""
+        self.checked[:], self.memory[[UNCHECKED, _MOVE]] = self.radau.start, 0.0
+        return self.checked
+
 
 def new_macro(layout: Layout, tol: float) -> Macro:
     rows = aligned(13, layout.width)
-    memory = np.zeros(7)
-    memory[LONGEST] = LONGEST_STEP
     radau = Radau(rows[0], rows[1:4], rows[4:7], rows[7:12])
-    return Macro(radau, rows[12], np.zeros(4 + SCRATCH), memory, tol)
+    return Macro(radau, rows[12], np.zeros(4 + SCRATCH), np.zeros(7), tol)
 
 
 @compiled
@@ -90,12 +97,12 @@ def hand_over(
     copy(row[: plant.layout.zeros], start)
     turn(frames, start, t, -1.0)
     note_sizes(scales, plant.layout.pairs, start)
-    memory[_STEP], memory[_SPAN] = LONGEST_STEP if calm else _FIRST_STEP, 0.0
+    memory[_STEP], memory[_SPAN] = _LONGEST_STEP if calm else _FIRST_STEP, 0.0
     memory[_CREDIT] = _MOST_CREDIT
 
 
 @internal
-def _guess(frames: Frames, macro: Macro, change: np.ndarray, end: int, h: float) -> None:
+def _guess(frames: Frames, macro: Macro, end: int, h: float) -> None:
     """From the cubic in hand, which was made before the frames' slips took their last `change`."""
     radau, memory = macro.radau, macro.memory
     for k in range(3):
@@ -103,14 +110,14 @@ def _guess(frames: Frames, macro: Macro, change: np.ndarray, end: int, h: float)
             evaluate(
                 radau.cubic, 3, memory[_AT] + NODES[k] * h / memory[_SPAN], end, radau.stages[k]
             )
-            add_spin(frames, 0.0, change, NODES[k] * h, radau.start, radau.stages[k])
+            add_spin(frames, 0.0, frames.change, NODES[k] * h, radau.start, radau.stages[k])
         else:
             copy(radau.start, radau.stages[k])
 
 
 @internal
 def _unseen(layout: Layout, scales: Scales, macro: Macro) -> float:
-    now, then, move = macro.radau.start, macro.checked, max(macro.memory[MOVE], _LEAST_MOVE)
+    now, then, move = macro.radau.start, macro.checked, max(macro.memory[_MOVE], _LEAST_MOVE)
     for i in range(layout.states, layout.pairs):
         move = max(move, abs(now[i] - then[i]) * scales.telling[i] * scales.weights[i])
     for i in range(layout.pairs, layout.buses_end, 2):
@@ -124,7 +131,6 @@ def _accept(
     frames: Frames,
     macro: Macro,
     recorder: Recorder,
-    change: np.ndarray,
     h: float,
     reached: float,
 ) -> None:
@@ -135,10 +141,8 @@ def _accept(
         evaluate(radau.cubic, 3, (next_sample(recorder) - t) / h, layout.guards, recorder.row)
         turn(frames, recorder.row, next_sample(recorder), 1.0)
         record(plant, recorder, np.nan, reached - t)
-    add_advance(frames, radau.start, radau.stages[2], change)
-    for island in range(len(change)):
-        change[island] /= max(h, _FIRST_STEP)
-    speed_up(frames, change, reached)
+    add_advance(frames, radau.start, radau.stages[2])
+    speed_up(frames, max(h, _FIRST_STEP), reached)
     macro.memory[_AT] = (reached - t) / h
     macro.memory[_CREDIT] = min(macro.memory[_CREDIT] + reached - t, _MOST_CREDIT)
     macro.memory[UNCHECKED] += reached - t
@@ -154,7 +158,6 @@ def _step(
     scales: Scales,
     macro: Macro,
     recorder: Recorder,
-    change: np.ndarray,
     stop: float,
 ) -> bool:
     """Try until a step is accepted. Returns False if that does not pay."""
@@ -166,7 +169,7 @@ def _step(
         memory[_CREDIT] -= _BREAK_EVEN
         last = t + h >= stop - SAME_INSTANT
         h = stop - t if last else min(h, 0.6 * (stop - t))
-        _guess(frames, macro, change, layout.zeros, h)
+        _guess(frames, macro, layout.zeros, h)
         enough = _NEWTON_ERROR * macro.tol
         iterations = converge(plant, frames, solver, radau, scales.weights, t, h, enough)
         if not iterations or has_diverged(layout, radau.stages[2], layout.zeros):
@@ -175,8 +178,8 @@ def _step(
             continue
         fit_cubic(plant, frames, radau, t, h)
         memory[_SPAN], memory[_AT] = h, 0.0
-        for island in range(len(change)):
-            change[island] = 0.0
+        for island in range(len(frames.change)):
+            frames.change[island] = 0.0
         error = cubic_error(plant, frames, solver, radau, scales.weights, t, h)
         factor = max(0.85 * (_STEP_ERROR * macro.tol / error) ** 0.25, 0.2)
         if not error <= _STEP_ERROR * macro.tol:
@@ -191,8 +194,11 @@ def _step(
             continue
         reached = stop if last else t + h
         if switch < 1:
-            reached, memory[MOVE] = min(t + max(switch * h, _SHORTEST_CUT), reached), SWITCHING_MOVE
-        _accept(plant, frames, macro, recorder, change, h, reached)
+            reached, memory[_MOVE] = (
+                min(t + max(switch * h, _SHORTEST_CUT), reached),
+                _SWITCHING_MOVE,
+            )
+        _accept(plant, frames, macro, recorder, h, reached)
         note_sizes(scales, layout.pairs, radau.start)
         if aimed or switch < 1:
             memory[_SPAN] = 0.0
@@ -208,7 +214,6 @@ def macro_steps(
     scales: Scales,
     macro: Macro,
     recorder: Recorder,
-    change: np.ndarray,
     row: np.ndarray,
     stop: float,
     pause: float,
@@ -216,7 +221,7 @@ def macro_steps(
     """Go on from `macro`'s own state, and leave a copy of it in `row`, out of the frames."""
     status = PAUSED
     while status == PAUSED:
-        if not _step(plant, frames, solver, scales, macro, recorder, change, stop):
+        if not _step(plant, frames, solver, scales, macro, recorder, stop):
             status = NOT_PAYING
         elif recorder.tally[TIME] >= stop:
             status = REACHED

@@ -23,6 +23,7 @@ class Frames(NamedTuple):
     omega0: float
     offset: np.ndarray
     slip: np.ndarray
+    change: np.ndarray  # of the slip, as it is measured
     pairs: np.ndarray  # where α lies in the row, for each element that is not held at zero
     pair_islands: np.ndarray
     pair_weights: np.ndarray
@@ -52,6 +53,7 @@ def frames_of(stage: Stage) -> Frames:
     weights = np.where(np.arange(count) < len(system.grid.buses), 1.0, _CURRENT_WEIGHT)
     return Frames(
         system.omega0,
+        np.zeros(found),
         np.zeros(found),
         np.zeros(found),
         system.elements[free, 0].astype(np.uint32),
@@ -115,8 +117,8 @@ def turned_rates(plant: Plant, frames: Frames, row: np.ndarray, out: np.ndarray,
 
 
 @internal
-def add_advance(frames: Frames, before: np.ndarray, after: np.ndarray, out: np.ndarray) -> None:
-    """Add to `out` the angle by which each island's waveforms lead in `after`."""
+def add_advance(frames: Frames, before: np.ndarray, after: np.ndarray) -> None:
+    """Add to `frames.change` the angle by which each island's waveforms lead in `after`."""
     product = frames.scratch
     for island in range(len(product)):
         product[island, 0], product[island, 1] = 1e-12, 0.0  # a dead island does not turn
@@ -125,12 +127,14 @@ def add_advance(frames: Frames, before: np.ndarray, after: np.ndarray, out: np.n
         product[island, 0] += weight * (before[at] * after[at] + before[at + 1] * after[at + 1])
         product[island, 1] += weight * (before[at] * after[at + 1] - before[at + 1] * after[at])
     for island in range(len(product)):
-        out[island] += math.atan2(product[island, 1], product[island, 0])
+        frames.change[island] += math.atan2(product[island, 1], product[island, 0])
 
 
 @internal
-def speed_up(frames: Frames, change: np.ndarray, t: float) -> None:
-    """Change the slips at time t, without a jump in angle."""
+def speed_up(frames: Frames, span: float, t: float) -> None:
+    """From time t on, turn faster by the advance that was measured over `span`."""
+    change = frames.change
     for island in range(len(change)):
+        change[island] /= span
         frames.slip[island] += change[island]
         frames.offset[island] -= change[island] * t

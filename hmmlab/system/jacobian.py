@@ -14,7 +14,9 @@ from scipy import sparse
 from hmmlab.compile import lanes
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.pointwise import KEEP
+from hmmlab.compile.program import Program
 from hmmlab.system.frames import Frames, release_devices, turn_devices
+from hmmlab.system.model import System
 from hmmlab.system.plant import Plant, run_devices
 from hmmlab.system.stage import Stage
 
@@ -39,7 +41,7 @@ def jacobian_of(stage: Stage, frames: Frames) -> Jacobian:
     for (group, states), (_, slopes) in located:
         ports = system.ports[group.members, None] + [0, 1]
         voltages = system.elements[system.device_buses[group.members], :2]
-        outputs, variables = ([entry[i] for entry in group.program.jacobian] for i in (0, 1))
+        outputs, variables = _entries(group.program)
         rows, columns = np.hstack([states, ports]), np.hstack([states, voltages])
         parts.append((rows[:, outputs].ravel(), columns[:, variables].ravel(), slopes.ravel()))
     alphas = frames.pairs.astype(np.int64)
@@ -82,3 +84,26 @@ def state_matrix(stage: Stage, jacobian: Jacobian, states: np.ndarray) -> sparse
     whole = sparse.csr_array(entries, shape=(layout.zeros, layout.zeros))
     of_states, of_ports = whole[states], whole[: layout.states]
     return (of_states[:, states] + of_states[:, : layout.states] @ of_ports[:, states]).tocsc()
+
+
+def activity(system: System, values: np.ndarray, frequencies: np.ndarray) -> float:
+    """The largest negative conductance of a device at these rad/s, over its admittance's size.
+
+    Where no device has one, no mode can grow, since the circuit is passive.
+    """
+    worst = 0.0
+    for group, slopes in system.located(lanes.SLOPES, "jacobian"):
+        n = len(group.program.states)
+        blocks = np.zeros((len(slopes), 1, n + 2, n + 2))
+        blocks[:, 0, *_entries(group.program)] = values[slopes]
+        pencil = 1j * frequencies[:, None, None] * np.eye(n) - blocks[..., :n, :n]
+        fed = (
+            blocks[..., n:, :n] @ np.linalg.solve(pencil, blocks[..., :n, n:]) + blocks[..., n:, n:]
+        )
+        active = np.linalg.eigvalsh(fed + fed.conj().swapaxes(-1, -2))[..., -1] / 2
+        worst = max(worst, (active / (abs(fed).max(axis=(-1, -2)) + 1e-300)).max())
+    return float(worst)
+
+
+def _entries(program: Program) -> tuple[list[int], list[int]]:
+    return [entry[0] for entry in program.jacobian], [entry[1] for entry in program.jacobian]
