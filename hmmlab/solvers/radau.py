@@ -121,7 +121,7 @@ def cubic_error(
     t: float,
     h: float,
 ) -> float:
-    """From the defect within the step, so that it holds for the dense output of stiff states too."""
+    """From the defect within the step, so that it bounds stiff states' dense output too."""
     cubic, row, rates, x, s = radau.cubic, radau.slopes[0], radau.slopes[1], solver.x, _WORST_POINT
     evaluate(cubic, 3, s, plant.layout.zeros, row)
     turned_rates(plant, frames, row, rates, t + s * h)

@@ -39,7 +39,7 @@ class Shifted(NamedTuple):
 def shifted(
     jacobian: Jacobian, ports_end: int, states: np.ndarray, like: Shifted | None
 ) -> Shifted:
-    """The solver for this Jacobian. It keeps the order of an earlier one whose factors have room."""
+    """The solver for this Jacobian, in the order of `like` if that one's factors have room."""
     places = None if like is None else _places(jacobian, like.unknowns, like.starts, like.columns)
     if like is None or places is None:
         unknowns, starts, columns = _ordered(jacobian, np.union1d(jacobian.rows, states))
