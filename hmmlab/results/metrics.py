@@ -1,0 +1,186 @@
+"""The answers that an engineer wants of a run. docs/studies.md defines each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hmmlab.devices import Inverter
+from hmmlab.errors import InputError
+from hmmlab.grid.events import CurrentInjection, Event, Fault
+from hmmlab.grid.model import Grid
+from hmmlab.results.ringdown import Oscillation, dominant_oscillation
+from hmmlab.results.slow import SlowSignals, interpolated
+
+METRIC_SIGNALS = ("bus_voltage", "speed", "rotor_angle", "frequency", "generator_current")
+
+# Name: the value where there is no answer, units, long name.
+ANSWERS: dict[str, tuple[Any, str, str]] = {
+    "stable": (False, "1", "whether the grid is stable"),
+    "verdict": ("", "1", "why it is not"),
+    "angle_swing": (math.nan, "degrees", "largest change of the angle between two rotors"),
+    "frequency_nadir": (math.nan, "Hz", "lowest frequency of the centre of inertia"),
+    "frequency_peak": (math.nan, "Hz", "highest frequency of the centre of inertia"),
+    "rocof": (math.nan, "Hz/s", "largest rate of change of frequency, either way"),
+    "voltage_dip": (math.nan, "pu", "largest fall of a bus voltage"),
+    "dipped_share": (math.nan, "1", "share of the buses whose voltage dipped"),
+    "recovery_time": (math.nan, "s", "time until every voltage has recovered"),
+    "peak_inverter_current": (math.nan, "pu", "largest inverter current, on its own rating"),
+    "oscillation_frequency": (math.nan, "Hz", "frequency of the dominant oscillation"),
+    "oscillation_damping": (math.nan, "1", "damping ratio of the dominant oscillation"),
+}
+
+ROCOF_WINDOW = 0.5  # s
+RECOVERED = 0.9  # of a bus's starting voltage
+_COLLAPSED = 0.7  # likewise
+_FREQUENCY_BAND = 0.05  # of the nominal frequency
+_SETTLING = 0.2  # s after the last switching, before the grid's state is judged
+_FIT_INTERVAL, _FIT_SPAN = 0.005, 20.0  # s
+_SUSTAINED_DAMPING, _SUSTAINED_AMPLITUDE = 1e-3, 1e-4
+
+
+def measure(
+    result: xr.Dataset,
+    grid: Grid,
+    events: Sequence[Event],
+    *,
+    rocof_window: float = ROCOF_WINDOW,
+    recovered: float = RECOVERED,
+) -> dict[str, Any]:
+    """The answers that the recorded signals can give."""
+    if not set(result.data_vars) & {"voltage_magnitude", *METRIC_SIGNALS}:
+        raise InputError("the result has no signal to measure; run it with record=METRIC_SIGNALS")
+    if result.sizes.get("time", 0) < 2:
+        raise InputError("the result needs at least two samples to be measured")
+    signals = SlowSignals(result, grid)
+    switchings = _switchings(events, signals.time[-1])
+    settled = switchings[-1] + _SETTLING
+    oscillation = _oscillation(signals, settled)
+    answers = {
+        "angle_swing": _angle_swing(signals),
+        **_frequency(signals, rocof_window),
+        **_voltage(signals, switchings, recovered),
+        "peak_inverter_current": _peak_inverter_current(signals),
+        "oscillation_frequency": oscillation.frequency,
+        "oscillation_damping": oscillation.damping,
+    }
+    ends_settled = signals.time[-1] >= settled and not any(
+        isinstance(event, Fault) and event.at + event.duration > signals.time[-1]
+        for event in events
+    )
+    forced = any(isinstance(event, CurrentInjection) for event in events)
+    troubles = {
+        "loss of synchronism": answers["angle_swing"] > 180,
+        "voltage collapse": ends_settled and _voltage_collapsed(signals),
+        "frequency collapse": ends_settled and _frequency_collapsed(signals),
+        "undamped oscillation": not forced and _undamped(oscillation, signals.time[-1] - settled),
+    }
+    verdict = next((trouble for trouble, found in troubles.items() if found), "stable")
+    numbers = {name: float(value) for name, value in answers.items()}
+    return {"stable": verdict == "stable", "verdict": verdict, **numbers}
+
+
+def answer_table(rows: Sequence[Mapping[str, Any]]) -> xr.Dataset:
+    """The answers of several runs, along `case`."""
+    return xr.Dataset(
+        {
+            name: ("case", [row.get(name, blank) for row in rows], {"units": u, "long_name": long})
+            for name, (blank, u, long) in ANSWERS.items()
+        }
+    )
+
+
+def _switchings(events: Sequence[Event], end: float) -> np.ndarray:
+    """Zero, and the times at which an event starts or ends."""
+    starts = [event.at for event in events]
+    ends = [event.at + (getattr(event, "duration", None) or 0) for event in events]
+    return np.unique([time for time in (0.0, *starts, *ends) if time < end])
+
+
+def _largest(values: np.ndarray) -> float:
+    """The maximum, leaving out NaN; NaN if nothing is left."""
+    return np.fmax.reduce(values, axis=None, initial=math.nan)
+
+
+def _angle_swing(signals: SlowSignals) -> float:
+    swing = signals.swing
+    ahead, behind = (np.fmax.reduce(s, axis=1, initial=math.nan) for s in (swing, -swing))
+    return math.degrees(_largest(ahead + behind))
+
+
+def _frequency(signals: SlowSignals, window: float) -> dict[str, float]:
+    time, frequency = signals.time, signals.frequency
+    window = min(window, time[-1] - time[0])
+    early = np.minimum(time, time[-1] - window)
+    change = np.interp(early + window, time, frequency) - np.interp(early, time, frequency)
+    return {
+        "frequency_nadir": -_largest(-frequency),
+        "frequency_peak": _largest(frequency),
+        "rocof": _largest(np.abs(change)) / window,
+    }
+
+
+def _voltage(signals: SlowSignals, switchings: np.ndarray, recovered: float) -> dict[str, float]:
+    time, voltage = signals.time, signals.voltage
+    if not voltage.size:
+        return {}
+    margin = voltage - recovered * signals.starting_voltage
+    worst = margin.min(axis=1)
+    low = np.flatnonzero((worst[:-1] < 0) & (worst[1:] >= 0))
+    crossings = time[low] + np.diff(time)[low] * worst[low] / (worst[low] - worst[low + 1])
+    delays = crossings - switchings[np.searchsorted(switchings, crossings) - 1]
+    return {
+        "voltage_dip": max(0.0, (signals.starting_voltage - voltage).max()),
+        "dipped_share": (margin < 0).any(axis=0).mean(),
+        "recovery_time": math.inf if worst[-1] < 0 else delays.max(initial=0.0),
+    }
+
+
+def _peak_inverter_current(signals: SlowSignals) -> float:
+    labels, current = signals.recorded("generator_current")
+    inverters = {g.label for g in signals.grid.generators if isinstance(g.source, Inverter)}
+    return _largest(current[:, [label in inverters for label in labels]])
+
+
+def _oscillation(signals: SlowSignals, start: float) -> Oscillation:
+    """Rotor swings in radians and voltages in pu: either moves a phasor by as much."""
+    time = signals.time
+    swing = (
+        signals.swing - signals.centre(signals.recorded("rotor_angle")[0], signals.swing)[:, None]
+    )
+    both = np.hstack([signals.cycle_mean(swing[:, np.isfinite(swing[-1])]), signals.voltage])
+    interval = max(_FIT_INTERVAL, np.diff(time).max())
+    stop = time[-1] - 0.5 / signals.grid.frequency  # the last full window of the cycle mean
+    at = np.arange(max(start, time[0], stop - _FIT_SPAN), stop, interval)
+    if not (both.size and at.size):
+        return Oscillation()
+    return dominant_oscillation(interpolated(time, both, at), interval)
+
+
+def _undamped(oscillation: Oscillation, span: float) -> bool:
+    return (
+        oscillation.damping < _SUSTAINED_DAMPING
+        and oscillation.final_amplitude > _SUSTAINED_AMPLITUDE
+        and oscillation.frequency * span >= 3  # fewer periods cannot tell growth from a beat
+    )
+
+
+def _voltage_collapsed(signals: SlowSignals) -> bool:
+    """Whether the voltage at a load stays low to the end."""
+    if not signals.voltage.size:
+        return False
+    loaded = np.isin(signals.result.bus, [load.bus for load in signals.grid.loads])
+    last = signals.voltage[signals.time >= signals.time[-1] - _SETTLING].max(axis=0)
+    return bool((loaded & (last < _COLLAPSED * signals.starting_voltage)).any())
+
+
+def _frequency_collapsed(signals: SlowSignals) -> bool:
+    """Whether a generator's rotor or PLL ends far from the nominal frequency."""
+    last = signals.time >= signals.time[-1] - _SETTLING
+    in_hertz = signals.recorded("frequency")[1] / signals.grid.frequency
+    speeds = np.hstack([signals.recorded("speed")[1], in_hertz])
+    return _largest(np.abs(speeds[last].mean(axis=0) - 1)) > _FREQUENCY_BAND

@@ -1,0 +1,98 @@
+"""What a phasor measurement would see of a run: its signals, rid of EMT ripple."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import make_interp_spline
+
+from hmmlab.grid.model import Grid
+from hmmlab.grid.powerflow import solve_power_flow
+
+_TO_SPACE_VECTOR = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))
+
+
+def interpolated(time: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """`values` (time, …) at other times, by straight lines."""
+    return make_interp_spline(time, values, k=1, check_finite=False)(at)
+
+
+def moving_mean(time: np.ndarray, values: np.ndarray, width: float) -> np.ndarray:
+    """The mean of `values` (time, signal) over `width` seconds around each sample.
+
+    At either end the window stops, rather than shrinks, so that it still cancels the ripple.
+    """
+    width = min(width, time[-1] - time[0])
+    start = np.clip(time - width / 2, time[0], time[-1] - width)
+    integral = cumulative_trapezoid(values, time, axis=0, initial=0)
+    after, before = interpolated(time, integral, np.stack([start + width, start]))
+    return (after - before) / width
+
+
+class SlowSignals:
+    """Arrays of (time, signal). What the result does not hold has no columns."""
+
+    def __init__(self, result: xr.Dataset, grid: Grid) -> None:
+        self.result, self.grid = result, grid
+        self.time = result.time.values
+
+    def recorded(self, name: str) -> tuple[list, np.ndarray]:
+        """A variable's labels and values."""
+        if name not in self.result:
+            return [], np.empty((len(self.time), 0))
+        variable = self.result[name].transpose("time", ...)
+        return variable[variable.dims[1]].values.tolist(), variable.values
+
+    def cycle_mean(self, values: np.ndarray) -> np.ndarray:
+        if not values.size:
+            return values
+        return moving_mean(self.time, values, 1 / self.grid.frequency)
+
+    @cached_property
+    def _phasor(self) -> np.ndarray:
+        """Each bus's space vector in the synchronous frame, or else its magnitude."""
+        if self.result.sizes.get("phase") != 3 or "bus_voltage" not in self.result:
+            return self.recorded("voltage_magnitude")[1]
+        turn = np.exp(-2j * np.pi * self.grid.frequency * self.time)[:, None]
+        return self.recorded("bus_voltage")[1] @ _TO_SPACE_VECTOR * turn
+
+    @cached_property
+    def voltage(self) -> np.ndarray:
+        """Each bus's positive-sequence voltage over one cycle."""
+        return np.abs(self.cycle_mean(self._phasor))
+
+    @cached_property
+    def starting_voltage(self) -> np.ndarray:
+        """Each bus's voltage at rest (bus): a fault may come within the first cycle, or at zero."""
+        positions = [self.grid.bus_index(bus) for bus in self.result.bus.values.tolist()]
+        return np.abs(solve_power_flow(self.grid).voltage[positions])
+
+    def centre(self, labels: list, values: np.ndarray) -> np.ndarray:
+        """The mean of a signal over the generators in service, weighted by their inertia.
+
+        Where none with inertia is left, their ratings are the weights.
+        """
+        generators = [self.grid.generators[self.grid.generator_index(label)] for label in labels]
+        ratings = np.isfinite(values) * np.array([g.mva for g in generators])
+        inertias = ratings * np.array([g.source.inertia for g in generators])
+        weights = np.where(inertias.any(axis=1, keepdims=True), inertias, ratings)
+        with np.errstate(invalid="ignore"):
+            return np.nansum(values * weights, axis=1) / weights.sum(axis=1)
+
+    @cached_property
+    def frequency(self) -> np.ndarray:
+        """The centre of inertia's frequency in Hz, over one cycle (time)."""
+        labels, values = self.recorded("speed")
+        values = values * self.grid.frequency
+        if "frequency" in self.result and self.result.sizes["generator"] > len(labels):
+            labels, values = self.recorded("frequency")
+        return self.cycle_mean(self.centre(labels, values))
+
+    @cached_property
+    def swing(self) -> np.ndarray:
+        """How far each rotor has moved from its starting angle, in radians."""
+        angle = np.radians(self.recorded("rotor_angle")[1])
+        return angle - angle[0]
