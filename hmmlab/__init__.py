@@ -15,10 +15,18 @@ _EXPORTS = {
     "grid.model": "Grid",
     "grid.powerflow": "power_flow",
     "results.export": "to_comtrade to_csv",
+    "results.ranking": "ranked",
+    "results.stacked": "case_of",
     "solvers.any_ode": "solve_hmm",
     "studies.modes": "modes",
+    "studies.answers": "metrics",
+    "studies.case": "Case",
+    "studies.clearing": "critical_clearing_time",
     "studies.scenario": "Scenario scenario",
     "studies.simulate": "simulate",
+    "studies.study_file": "read_study",
+    "studies.sweep": "sweep",
+    "studies.sweep_folder": "open_sweep",
     "studies.zoom": "resume zoom",
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}

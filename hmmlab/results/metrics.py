@@ -10,18 +10,19 @@ import numpy as np
 import xarray as xr
 
 from hmmlab.devices import Inverter
-from hmmlab.errors import InputError
 from hmmlab.grid.events import CurrentInjection, Event, Fault
 from hmmlab.grid.model import Grid
 from hmmlab.results.ringdown import Oscillation, dominant_oscillation
 from hmmlab.results.slow import SlowSignals, interpolated
 
-METRIC_SIGNALS = ("bus_voltage", "speed", "rotor_angle", "frequency", "generator_current")
+METRIC_SIGNALS = ("bus_voltage", "rotor_angle", "frequency", "generator_current")
+METRIC_SAMPLE = 1e-3  # s
+DIVERGED = {"stable": False, "verdict": "diverged"}
 
 # Name: the value where there is no answer, units, long name.
 ANSWERS: dict[str, tuple[Any, str, str]] = {
     "stable": (False, "1", "whether the grid is stable"),
-    "verdict": ("", "1", "why it is not"),
+    "verdict": ("", "1", "stable, or why it is not"),
     "angle_swing": (math.nan, "degrees", "largest change of the angle between two rotors"),
     "frequency_nadir": (math.nan, "Hz", "lowest frequency of the centre of inertia"),
     "frequency_peak": (math.nan, "Hz", "highest frequency of the centre of inertia"),
@@ -51,11 +52,7 @@ def measure(
     rocof_window: float = ROCOF_WINDOW,
     recovered: float = RECOVERED,
 ) -> dict[str, Any]:
-    """The answers that the recorded signals can give."""
-    if not set(result.data_vars) & {"voltage_magnitude", *METRIC_SIGNALS}:
-        raise InputError("the result has no signal to measure; run it with record=METRIC_SIGNALS")
-    if result.sizes.get("time", 0) < 2:
-        raise InputError("the result needs at least two samples to be measured")
+    """The answers of a whole run that recorded METRIC_SIGNALS."""
     signals = SlowSignals(result, grid)
     switchings = _switchings(events, signals.time[-1])
     settled = switchings[-1] + _SETTLING
@@ -126,8 +123,6 @@ def _frequency(signals: SlowSignals, window: float) -> dict[str, float]:
 
 def _voltage(signals: SlowSignals, switchings: np.ndarray, recovered: float) -> dict[str, float]:
     time, voltage = signals.time, signals.voltage
-    if not voltage.size:
-        return {}
     margin = voltage - recovered * signals.starting_voltage
     worst = margin.min(axis=1)
     low = np.flatnonzero((worst[:-1] < 0) & (worst[1:] >= 0))
@@ -156,7 +151,7 @@ def _oscillation(signals: SlowSignals, start: float) -> Oscillation:
     interval = max(_FIT_INTERVAL, np.diff(time).max())
     stop = time[-1] - 0.5 / signals.grid.frequency  # the last full window of the cycle mean
     at = np.arange(max(start, time[0], stop - _FIT_SPAN), stop, interval)
-    if not (both.size and at.size):
+    if not at.size:
         return Oscillation()
     return dominant_oscillation(interpolated(time, both, at), interval)
 
@@ -171,8 +166,6 @@ def _undamped(oscillation: Oscillation, span: float) -> bool:
 
 def _voltage_collapsed(signals: SlowSignals) -> bool:
     """Whether the voltage at a load stays low to the end."""
-    if not signals.voltage.size:
-        return False
     loaded = np.isin(signals.result.bus, [load.bus for load in signals.grid.loads])
     last = signals.voltage[signals.time >= signals.time[-1] - _SETTLING].max(axis=0)
     return bool((loaded & (last < _COLLAPSED * signals.starting_voltage)).any())
@@ -181,6 +174,5 @@ def _voltage_collapsed(signals: SlowSignals) -> bool:
 def _frequency_collapsed(signals: SlowSignals) -> bool:
     """Whether a generator's rotor or PLL ends far from the nominal frequency."""
     last = signals.time >= signals.time[-1] - _SETTLING
-    in_hertz = signals.recorded("frequency")[1] / signals.grid.frequency
-    speeds = np.hstack([signals.recorded("speed")[1], in_hertz])
+    speeds = signals.recorded("frequency")[1] / signals.grid.frequency
     return _largest(np.abs(speeds[last].mean(axis=0) - 1)) > _FREQUENCY_BAND

@@ -7,17 +7,19 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import make_interp_spline
 
 from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow import solve_power_flow
 
 _TO_SPACE_VECTOR = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))
+_BUSES_AT_ONCE = 64  # bounds the working copies on a large grid
 
 
 def interpolated(time: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """`values` (time, …) at other times, by straight lines."""
-    return make_interp_spline(time, values, k=1, check_finite=False)(at)
+    """`values` (time, signal) at other times, by straight lines."""
+    before = np.clip(np.searchsorted(time, at) - 1, 0, len(time) - 2)
+    share = (at - time[before]) / (time[before + 1] - time[before])
+    return values[before] + (values[before + 1] - values[before]) * share[..., None]
 
 
 def moving_mean(time: np.ndarray, values: np.ndarray, width: float) -> np.ndarray:
@@ -33,7 +35,7 @@ def moving_mean(time: np.ndarray, values: np.ndarray, width: float) -> np.ndarra
 
 
 class SlowSignals:
-    """Arrays of (time, signal). What the result does not hold has no columns."""
+    """Arrays of (time, signal)."""
 
     def __init__(self, result: xr.Dataset, grid: Grid) -> None:
         self.result, self.grid = result, grid
@@ -41,28 +43,22 @@ class SlowSignals:
 
     def recorded(self, name: str) -> tuple[list, np.ndarray]:
         """A variable's labels and values."""
-        if name not in self.result:
-            return [], np.empty((len(self.time), 0))
         variable = self.result[name].transpose("time", ...)
         return variable[variable.dims[1]].values.tolist(), variable.values
 
     def cycle_mean(self, values: np.ndarray) -> np.ndarray:
-        if not values.size:
-            return values
         return moving_mean(self.time, values, 1 / self.grid.frequency)
-
-    @cached_property
-    def _phasor(self) -> np.ndarray:
-        """Each bus's space vector in the synchronous frame, or else its magnitude."""
-        if self.result.sizes.get("phase") != 3 or "bus_voltage" not in self.result:
-            return self.recorded("voltage_magnitude")[1]
-        turn = np.exp(-2j * np.pi * self.grid.frequency * self.time)[:, None]
-        return self.recorded("bus_voltage")[1] @ _TO_SPACE_VECTOR * turn
 
     @cached_property
     def voltage(self) -> np.ndarray:
         """Each bus's positive-sequence voltage over one cycle."""
-        return np.abs(self.cycle_mean(self._phasor))
+        phases = self.recorded("bus_voltage")[1]
+        turn = np.exp(-2j * np.pi * self.grid.frequency * self.time)[:, None]
+        voltage = np.empty(phases.shape[:2])
+        for first in range(0, voltage.shape[1], _BUSES_AT_ONCE):
+            some = slice(first, first + _BUSES_AT_ONCE)
+            voltage[:, some] = np.abs(self.cycle_mean(phases[:, some] @ _TO_SPACE_VECTOR * turn))
+        return voltage
 
     @cached_property
     def starting_voltage(self) -> np.ndarray:
@@ -85,11 +81,7 @@ class SlowSignals:
     @cached_property
     def frequency(self) -> np.ndarray:
         """The centre of inertia's frequency in Hz, over one cycle (time)."""
-        labels, values = self.recorded("speed")
-        values = values * self.grid.frequency
-        if "frequency" in self.result and self.result.sizes["generator"] > len(labels):
-            labels, values = self.recorded("frequency")
-        return self.cycle_mean(self.centre(labels, values))
+        return self.cycle_mean(self.centre(*self.recorded("frequency"))[:, None])[:, 0]
 
     @cached_property
     def swing(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from hmmlab import checks
 from hmmlab.errors import InputError, SimulationError
 from hmmlab.results.metrics import DIVERGED, METRIC_SAMPLE, METRIC_SIGNALS, answer_table, measure
+from hmmlab.results.selection import VARIABLES, Selection, sample_times, selected
 from hmmlab.results.stacked import case_of
 from hmmlab.studies.scenario import Scenario
 from hmmlab.studies.simulate import simulate
@@ -53,7 +55,7 @@ def answers_of(
     for name in options.keys() & {"sample", "record"}:
         raise InputError(f"{name} cannot be set here: the answers choose their own signals")
     try:
-        result = simulate(study, sample=METRIC_SAMPLE, record=list(METRIC_SIGNALS), **options)
+        result = simulate(study, sample=METRIC_SAMPLE, record=METRIC_SIGNALS, **options)
     except SimulationError:
         return DIVERGED
     return measure(result, study.grid, study.events, **settings)
@@ -61,12 +63,28 @@ def answers_of(
 
 def _of_result(result: xr.Dataset, settings: Mapping[str, float]) -> dict[str, Any]:
     study = study_of(result)
-    if _has_all_signals(result, study):
-        return measure(result, study.grid, study.events, **settings)
-    return answers_of(study, {"method": result.method, **json.loads(result.options)}, settings)
+    needed, times = metric_channels(study)
+    complete = np.isin(times, result.get("time", ())).all() and all(
+        name in result and np.isin(labels, result[VARIABLES[name].dimension]).all()
+        for name, labels in needed.items()
+    )
+    if complete and result.sizes.get("phase") == 3:
+        return measure(part_of(result, needed, times), study.grid, study.events, **settings)
+    options = {"method": result.attrs["method"], **json.loads(result.attrs["options"])}
+    return answers_of(study, options, settings)
 
 
-def _has_all_signals(result: xr.Dataset, study: Scenario) -> bool:
-    needed = selected(list(METRIC_SIGNALS), study.grid)
-    times = sample_times(METRIC_SAMPLE, study.duration)
-    return False
+def metric_channels(study: Scenario) -> tuple[Selection, np.ndarray]:
+    """The signals and times from which the answers come."""
+    return selected(METRIC_SIGNALS, study.grid), sample_times(METRIC_SAMPLE, study.duration)
+
+
+def part_of(result: xr.Dataset, selection: Selection, times: np.ndarray) -> xr.Dataset:
+    """What the run would have given with this smaller `record` and `sample`."""
+    part = result.drop_vars(VARIABLES.keys() - selection.keys(), errors="ignore")
+    used = {dim for variable in part.data_vars.values() for dim in variable.dims}
+    part = part.drop_dims(set(part.dims) - used)
+    wanted = {VARIABLES[name].dimension: own for name, own in selection.items() if name != "states"}
+    wanted["time"] = times[np.isin(times, part["time"])]
+    # Picking all would copy it all.
+    return part.sel({d: own for d, own in wanted.items() if not np.array_equal(own, part[d])})

@@ -16,7 +16,8 @@ Table = dict[str, Any]
 
 MOST_CASES = 100_000
 
-_VALUES = ("scenario", "grid", "dyr", "skip_unsupported", "name", "duration", "method")
+GRID_KEYS = ("scenario", "grid", "dyr", "skip_unsupported", "frequency", "reactive_limits")
+_VALUES = (*GRID_KEYS, "name", "duration", "method")
 _NEVER_SPAN = ("sample", "record", "metrics")
 # Each array of tables, with the word that starts the names of its factors.
 _ARRAYS = {

@@ -21,7 +21,7 @@ from hmmlab.grid.load import load
 from hmmlab.grid.model import Grid
 from hmmlab.studies.case import Case
 from hmmlab.studies.scenario import Scenario, event_from, scenario
-from hmmlab.studies.spanning import Table, spanned
+from hmmlab.studies.spanning import GRID_KEYS, Table, spanned
 from hmmlab.text import read_text
 
 _RUN_KEYS = ("method", "sample", "record", "metrics")
@@ -86,7 +86,9 @@ def _case(table: Table, factors: Table, grids: _Grids) -> Case:
     for key in options.keys() & _RUN_KEYS:
         raise InputError(f"[options]: {key} belongs at the top of the file, before any heading")
     run = {key: table[key] for key in _RUN_KEYS if key in table}
-    return Case(Scenario(grid, events, duration, name), run | options, factors)
+    case = Case(Scenario(grid, events, duration, name), run | options, factors)
+    case.checked()
+    return case
 
 
 def _numbered(table: Table, key: str) -> Iterator[tuple[str, Table]]:
@@ -114,9 +116,17 @@ def _text(key: str, value: Any) -> str:
     return value
 
 
+def _flag(table: Table, key: str, *, default: bool) -> bool:
+    value = table.get(key, default)
+    if not isinstance(value, bool):
+        raise InputError(f"{key} is true or false, not {value!r}")
+    return value
+
+
 def _event(table: Table) -> Event:
     _require(table, ["kind"])
-    fields = dataclasses.fields(EVENTS[checks.choice("event kind", table["kind"], EVENTS)])  # type: ignore[arg-type]
+    kind: Any = EVENTS[checks.choice("event kind", table["kind"], EVENTS)]
+    fields = dataclasses.fields(kind)
     _only(table, ["kind", *(field.name for field in fields)])
     _require(table, [field.name for field in fields if field.default is dataclasses.MISSING])
     return event_from(table)
@@ -130,7 +140,7 @@ class _Grids:
         self._made: dict[str, Grid] = {}
 
     def of(self, table: Table, base: Scenario | None) -> Grid:
-        key = repr([table.get(name) for name in ("scenario", "grid", "dyr", "skip_unsupported")])
+        key = repr([table.get(name) for name in GRID_KEYS])
         if key not in self._made:
             self._made[key] = self._loaded(table, base)
         grid = self._made[key]
@@ -145,16 +155,18 @@ class _Grids:
 
     def _loaded(self, table: Table, base: Scenario | None) -> Grid:
         if base and not table.keys() & {"grid", "dyr", "skip_unsupported"}:
-            return base.grid
-        _require(table, ["grid"])
-        name, skip = _text("grid", table["grid"]), table.get("skip_unsupported", False)
-        if not isinstance(skip, bool):
-            raise InputError(f"skip_unsupported is true or false, not {skip!r}")
-        path = self._path("grid", name)
-        is_file = name not in BUILTIN and (path.suffix or os.path.exists(path))
-        source = path if is_file else checks.choice("built-in grid", name, BUILTIN)
-        dyr = self._path("dyr", table["dyr"]) if "dyr" in table else None
-        return load(source, dyr=dyr, skip_unsupported=skip)
+            grid = base.grid
+        else:
+            _require(table, ["grid"])
+            name, path = table["grid"], self._path("grid", table["grid"])
+            is_file = name not in BUILTIN and (path.suffix or os.path.isfile(path))
+            source = path if is_file else checks.choice("built-in grid", name, BUILTIN)
+            dyr = self._path("dyr", table["dyr"]) if "dyr" in table else None
+            grid = load(source, dyr, _flag(table, "skip_unsupported", default=False))
+        if "frequency" in table:
+            grid = grid.with_frequency(table["frequency"])
+        limited = _flag(table, "reactive_limits", default=True)
+        return grid if limited else grid.without_reactive_limits()
 
     def _path(self, key: str, value: Any) -> Path:
         if re.search(r"[\0-\x1f]", _text(key, value)):  # such as the \n of "cases\new.raw"

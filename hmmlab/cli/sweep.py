@@ -1,0 +1,47 @@
+"""Run every case that the lists in a TOML file span. A second run does only what is missing."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+_SHOWN = 10
+_ANSWERS_SHOWN = ("verdict", "angle_swing", "frequency_nadir", "recovery_time")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", metavar="STUDY.toml", help="the study file")
+    parser.add_argument(
+        "--out", metavar="DIR", required=True, help="the folder for the cases and summary.csv"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS", help="an existing Dask cluster, such as tcp://host:8786"
+    )
+    where.add_argument(
+        "--workers", metavar="N", type=int, help="processes on this machine (default: one a core)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """The status is 1 if a case could not be run. One that diverges has been run."""
+    from hmmlab.results.ranking import ranked, write_table
+    from hmmlab.studies.sweep import sweep
+
+    result = sweep(arguments.study, arguments.scheduler, arguments.out, workers=arguments.workers)
+    table, summary = ranked(result), Path(arguments.out).expanduser() / "summary.csv"
+    write_table(table, summary)
+
+    labels = [name for name in result.coords if name in table and table[name].nunique() > 1]
+    shown = [*labels, "status", *(name for name in _ANSWERS_SHOWN if name in table)]
+    counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+    if "stable" in table:
+        counts += f"; {table['stable'].sum()} stable"
+    print(f"Cases: {counts}. Worst first:\n")
+    print(table[shown].head(_SHOWN).reset_index().to_string(index=False, float_format="%.5g"))
+    print(f"\nAll answers: {summary}\nWaveforms:   hl.open_sweep({arguments.out!r})")
+    failed = table[table["status"] == "failed"]
+    for case, message in failed["message"].head(_SHOWN).items():
+        print(f"hmmlab sweep: case {case} failed: {message}", file=sys.stderr)
+    return 1 if len(failed) else 0
