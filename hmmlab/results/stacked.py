@@ -149,7 +149,8 @@ def _provenance(axes: Mapping[str, _Axis], case: StoredCase) -> np.ndarray:
     own = {dim: case.labels(dim) for dim in case.sizes if dim in case.layout}
     labels = {d: v.tolist() for d, v in own.items() if not np.array_equal(v, axes[d].labels)}
     sizes = {dim: size for dim, size in case.sizes.items() if dim not in own}
-    record = {"attrs": case.attributes(), "names": [*case.layout], "labels": labels, "sizes": sizes}
+    names = {name: entry["attrs"] for name, entry in case.layout.items()}
+    record = {"attrs": case.attributes(), "names": names, "labels": labels, "sizes": sizes}
     return np.array(json.dumps(record), dtype=object)
 
 
@@ -204,4 +205,6 @@ def case_of(picked: xr.Dataset) -> xr.Dataset:
     unlabelled = {dim: slice(size) for dim, size in record["sizes"].items()}
     result = result.isel(unlabelled, missing_dims="ignore").compute()
     result.attrs = record["attrs"]
+    for name, variable in result.variables.items():
+        variable.attrs = record["names"][name]
     return result

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
@@ -19,7 +20,6 @@ from hmmlab import checks
 from hmmlab.errors import InputError
 from hmmlab.studies.case import Case, run_packed
 from hmmlab.studies.cluster import Pool, existing_pool, local_pool
-from hmmlab.studies.progress import is_watched
 from hmmlab.studies.scenario import Scenario
 from hmmlab.studies.study_file import read_study
 from hmmlab.studies.sweep_folder import Entry, SweepFolder
@@ -31,7 +31,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
-    progress: bool | None = None,
+    progress: bool = True,
     **options: Any,
 ) -> xr.Dataset:
     """Run many studies, and return their status, answers and waveforms along `case`.
@@ -90,18 +90,19 @@ def _completed(
     cases: dict[str, Case],
     scheduler: Any,
     workers: int | None,
-    progress: bool | None,
+    progress: bool,
 ) -> xr.Dataset:
     missing = [key for key in cases if not folder.holds(key)]
     failures: dict[str, str] = {}
     folder.prepare(missing)
     if missing:
-        hidden = not (is_watched() if progress is None else progress)
-        done = len(cases) - len(missing)
+        done, hidden = len(cases) - len(missing), not progress
         with (
             _pool(scheduler, min(workers or CPU_COUNT, len(missing))) as pool,
             tqdm(desc="sweep", total=len(cases), initial=done, unit="case", disable=hidden) as bar,
         ):
+            if scheduler is not None and not pool.client.nthreads():
+                bar.write("sweep: the cluster has no workers yet; waiting for them", sys.stderr)
             folder.write_index(entries, failures)
             for key, outcome in pool.run(run_packed, missing, lambda key: cases[key].packed()):
                 if isinstance(outcome, bytes):
