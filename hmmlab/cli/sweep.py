@@ -41,7 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Cases: {counts}. Worst first:\n")
     print(table[shown].head(_SHOWN).reset_index().to_string(index=False, float_format="%.5g"))
     print(f"\nAll answers: {summary}\nWaveforms:   hl.open_sweep({arguments.out!r})")
-    failed = table[table["status"] == "failed"]
-    for case, message in failed["message"].head(_SHOWN).items():
-        print(f"hmmlab sweep: case {case} failed: {message}", file=sys.stderr)
-    return 1 if len(failed) else 0
+    messages = table["message"][table["message"] != ""]
+    for case, message in messages.head(_SHOWN).items():
+        print(f"case {case}: {message}", file=sys.stderr)
+    if len(messages) > _SHOWN:
+        print(f"{len(messages) - _SHOWN} more messages are in {summary}", file=sys.stderr)
+    return int((table["status"] == "failed").any())

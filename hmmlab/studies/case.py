@@ -102,7 +102,8 @@ def run_case(case: Case, progress: bool | None = False) -> tuple[xr.Dataset, dic
         result, summary = error.result, {"status": "diverged", "message": str(error), **DIVERGED}
     else:
         found = (Oscillation(**fields) for fields in json.loads(result.attrs["oscillations"]))
-        summary = {"status": "ok", "message": " ".join(map(str, found))}
+        warned = [*map(str, found), result.attrs.get("doubt", "")]
+        summary = {"status": "ok", "message": " ".join(warned).strip()}
         if plan.settings is not None:
             signals = part_of(result, needed, needed_times)
             summary |= measure(signals, study.grid, study.events, **plan.settings)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from hmmlab import checks
+from hmmlab.devices import INVERTER_CONTROLS
 from hmmlab.devices.base import MODELS
 from hmmlab.errors import InputError
 from hmmlab.grid.builtin import BUILTIN
@@ -86,6 +87,8 @@ def _case(table: Table, factors: Table, grids: _Grids) -> Case:
     for key in options.keys() & _RUN_KEYS:
         raise InputError(f"[options]: {key} belongs at the top of the file, before any heading")
     run = {key: table[key] for key in _RUN_KEYS if key in table}
+    if isinstance(record := run.get("record"), dict):  # TOML has no None
+        run["record"] = {name: None if own == "all" else own for name, own in record.items()}
     case = Case(Scenario(grid, events, duration, name), run | options, factors)
     case.checked()
     return case
@@ -185,7 +188,10 @@ def _generators(table: Table) -> list[Any]:
 
 
 def _with_inverters(grid: Grid, table: Table) -> Grid:
-    for generator in _generators(table):
+    generators = _generators(table)
+    control = checks.choice("control", table.get("control", "following"), INVERTER_CONTROLS)
+    _only(table, ["control", *INVERTER_CONTROLS[control].parameters])
+    for generator in generators:
         grid = grid.with_inverter(generator, **table)
     return grid
 

@@ -15,7 +15,7 @@ import warnings
 import dask
 from distributed import Worker
 
-from hmmlab.errors import OscillationWarning
+from hmmlab.errors import AccuracyWarning, OscillationWarning
 
 
 async def serve(scheduler: str, scratch: str) -> None:
@@ -38,7 +38,8 @@ def _end_with_parent() -> None:
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
     logging.disable(logging.ERROR)  # a case's failure goes into its message
-    warnings.simplefilter("ignore", OscillationWarning)  # and this into its verdict
+    for category in (AccuracyWarning, OscillationWarning):  # and so do these
+        warnings.simplefilter("ignore", category)
     quiet = {"distributed.worker.profile.enabled": False, "distributed.worker.http.routes": []}
     with dask.config.set(quiet):
         asyncio.run(serve(*sys.argv[1:]))

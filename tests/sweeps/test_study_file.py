@@ -1,0 +1,168 @@
+import shutil
+
+import pytest
+
+import hmmlab as hl
+from hmmlab.files import bundled
+
+STUDY = """# Störung
+grid = "ieee39_ibr"
+name = "Zürich"
+duration = 5.0
+method = "taylor"
+
+[[events]]
+kind = "Fault"
+bus = 4
+at = 0.25
+duration = 0.07
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        path = tmp_path / "study.toml"
+        path.write_bytes(text.encode() if isinstance(text, str) else text)
+        return hl.read_study(path)
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_file_from_notepad_gives_the_same_study(read, encoding):
+    (case,) = read(STUDY.rstrip().replace("\n", "\r\n").encode(encoding))
+    assert case.study == hl.Scenario(hl.load("ieee39_ibr"), hl.Fault(4, 0.25, 0.07), 5, "Zürich")
+    assert case.options == {"method": "taylor"}
+
+
+def test_a_file_says_all_that_python_can(read):
+    (case,) = read("""
+        grid = "ieee39"
+        frequency = 50
+        duration = 1
+        method = "hmm"
+        sample = [0.1, 0.2]
+        record = { bus_voltage = [4, 16], speed = "all" }
+        metrics = { recovered = 0.8 }
+        options = { tol = 1e-3, frame = "30:1" }
+        parameters = [{ generator = 32, kp_i = 0.5 }, { generator = "30:1", governor.t1 = 0.3 }]
+        inverters = [{ generators = [32, 35], kp_pll = 20 }, { generator = 33, control = "forming" }]
+        devices = [{ generator = 30, model = "Sexs", k = 50 }]
+        zero_sequence = [{ branch = "30-2", windings = ["delta", "grounded-wye"], z0_z1 = 0.9 }]
+    """)
+    grid = hl.load("ieee39").with_frequency(50).with_inverter(33, "forming")
+    grid = grid.with_inverter(32, kp_pll=20, kp_i=0.5).with_inverter(35, kp_pll=20)
+    grid = grid.with_device(30, hl.devices.Sexs(k=50)).with_parameters(30, t1=0.3)
+    grid = grid.with_zero_sequence("30-2", windings=("delta", "grounded-wye"), z0_z1=0.9)
+    assert case.study == hl.Scenario(grid, [], 1)
+    assert case.options == {
+        "method": "hmm",
+        "sample": [0.1, 0.2],
+        "record": {"bus_voltage": [4, 16], "speed": None},
+        "metrics": {"recovered": 0.8},
+        "tol": 1e-3,
+        "frame": "30:1",
+    }
+
+
+def test_lists_multiply(read):
+    text = STUDY.replace("bus = 4", "bus = [4, 16, 21]").replace("0.07", "[0.07, 0.1]")
+    cases = read('record = ["speed", "bus_voltage"]\n' + text)
+    pairs = [(bus, duration) for bus in (4, 16, 21) for duration in (0.07, 0.1)]
+    assert [c.study.events for c in cases] == [(hl.Fault(b, 0.25, d),) for b, d in pairs]
+    assert [c.factors for c in cases] == [{"event_bus": b, "event_duration": d} for b, d in pairs]
+
+
+def test_cases_add_to_the_common_part(read):
+    cases = read(f"""{STUDY}
+        [[cases]]
+        duration = 2
+        [[cases]]
+        events = [{{ kind = "BranchTrip", branch = ["4-5", "4-14"], at = 0.32 }}]
+    """)
+    assert [(c.study.duration, len(c.study.events)) for c in cases] == [(2, 1), (5, 2), (5, 2)]
+    assert cases[2].factors == {"event2_branch": "4-14"}
+
+
+def test_a_methods_own_options_span_only_its_cases():
+    cases = hl.read_study(bundled("data") / "studies" / "methods.toml")
+    assert [(c.options["method"], c.options.get("period")) for c in cases] == [
+        ("auto", None),
+        *(("hmm", period) for period in (0.04, 0.0693, 0.15)),
+        ("taylor", None),
+    ]
+    assert cases[0].study == hl.scenario("S1")
+
+
+def test_paths_are_relative_to_the_file_and_may_have_backslashes(read, tmp_path):
+    (tmp_path / "new").mkdir()
+    files = [shutil.copy(hl.example(f"valley.{end}"), tmp_path / "new") for end in ("raw", "dyr")]
+    (case,) = read("grid = 'new\\valley.raw'\ndyr = 'new/valley.dyr'\nduration = 1")
+    assert case.study.grid == hl.load(*files)
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("fault", 1), ("imported", 1), ("contingencies", 9), ("inverter_tuning", 6), ("inverter_share", 4)],
+)
+def test_the_examples_span_what_they_say(name, count):
+    assert len(hl.read_study(bundled("data") / "studies" / f"{name}.toml")) == count
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("duration = 5", "duraton = 5", "'duraton'. Did you mean duration"),
+        ("[[events]]", "[[event]]", "Did you mean events"),
+        ("[[events]]", "[events]", r"under a heading \[\[events\]\]"),
+        ("bus =", "buss =", r"\[\[events\]\] number 1: .*Did you mean bus"),
+        ("kind =", "knid =", "Did you mean kind"),
+        ('"Fault"', '"fault"', "Did you mean Fault"),
+        ("at = 0.25", "", "at is missing"),
+        ("at = 0.25", "at = 0,25", "line 10: .*decimal point"),
+        ("at = 0.25", 'at = "0.25"', "at must be a number"),
+        ("at = 0.25", "at = 0.25\nsample = 0.1", "sample belongs at the top"),
+        ("bus = 4", "bus = [4, 40]", "unknown bus 40"),
+        ("bus = 4", "bus = []", "empty list"),
+        ("bus = 4", f"bus = {[4] * 400}\nresistance = {[0] * 400}", "160,000 cases"),
+        ('"taylor"', "“taylor”", "line 5: .*straight quotes"),
+        ('"taylor"', "taylor", "line 5: .*in quotes"),
+        ('"taylor"', '"taylor"\noptions.ordr = 20', "Did you mean order"),
+        ('"taylor"', '"taylor"\noptions.taylr.order = 20', "Did you mean taylor"),
+        ('"taylor"', '"taylor"\norder = 20', r"order belongs under a heading \[options\]"),
+        ('"taylor"', '"taylor"\nrecord = ["sped"]', "Did you mean speed"),
+        ('"taylor"', '"taylor"\nparameters = [{generator = 32, kpi = 1}]', "Did you mean kp_i"),
+        ('"taylor"', '"taylor"\ninverters = [{generator = 30, contrl = 1}]', "Did you mean control"),
+        ('"taylor"', '"taylor"\ninverters = [{generater = 30}]', "Did you mean generator"),
+        ('"taylor"', '"taylor"\ndevices = [{generator = 30, model = "a.b"}]', "unknown model"),
+        ("ieee39_ibr", "ieee39ibr", "Did you mean ieee39_ibr"),
+        ("ieee39_ibr", "absent.raw", "no such file"),
+        ("ieee39_ibr", r"C:\Users\a.raw", "line 2: .*backslash"),
+        ("ieee39_ibr", r"cases\new.raw", "backslash"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_mistake_is_named_with_its_remedy(read, old, new, message):
+    with pytest.raises(hl.InputError, match=rf"study\.toml.*{message}"):
+        read(STUDY.replace(old, new))
+
+
+@pytest.mark.parametrize("value", ["true", "2026-01-01", "{ a = 1 }", "{}", "[[[1]]]", "nan", '""'])
+def test_a_value_of_the_wrong_type_is_an_input_error(read, value):
+    template = """
+        scenario = {}
+        duration = {}
+        method = {}
+        sample = {}
+        options = {{ tol = {} }}
+        events = [{{ kind = {}, bus = {}, at = 0, duration = 1, phases = {} }}]
+        inverters = [{{ generator = {}, control = {}, xf = {} }}]
+        devices = [{{ generator = 3, model = {} }}]
+        zero_sequence = [{{ branch = {}, windings = {} }}]
+    """
+    good = '"S1" 1 "hmm" 0.1 0.1 "Fault" 7 "a" 2 "following" 0.1 "Sexs" "5-1" ["wye","wye"]'.split()
+    assert len(read(template.format(*good))) == 1
+    for position in range(len(good)):
+        with pytest.raises(hl.InputError):
+            read(template.format(*good[:position], value, *good[position + 1 :]))
