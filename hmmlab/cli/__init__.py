@@ -22,6 +22,8 @@ COMMANDS: list[str] = [
     "check",
     "models",
     "validate",
+    "run",
+    "sweep",
 ]
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -26,7 +26,9 @@ _SETTINGS: dict[str, dict[str, float]] = {
 
 def checked_settings(settings: Mapping[str, Any]) -> dict[str, float]:
     """The arguments of `measure` that a user may set."""
-    bounds = {name: _SETTINGS[checks.choice("metrics setting", name, _SETTINGS)] for name in settings}
+    bounds = {
+        name: _SETTINGS[checks.choice("metrics setting", name, _SETTINGS)] for name in settings
+    }
     return {name: checks.number(name, value, **bounds[name]) for name, value in settings.items()}
 
 

@@ -40,7 +40,9 @@ def critical_clearing_time(
     while stable < longest and instant(unstable - stable) > resolution:
         with warnings.catch_warnings(action="ignore", category=OscillationWarning):
             trials[duration] = answers_of(_cleared_after(study, duration), options, {})
-        stable, unstable = (duration, unstable) if trials[duration]["stable"] else (stable, duration)
+        stable, unstable = (
+            (duration, unstable) if trials[duration]["stable"] else (stable, duration)
+        )
         # Doubling comes at the limit from below, where runs are quick and verdicts are plain.
         duration = instant(min((stable + unstable) / 2, 2 * stable or math.inf, longest))
     durations = sorted(trials)

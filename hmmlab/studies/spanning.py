@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from hmmlab import checks
 from hmmlab.errors import InputError
-from hmmlab.studies.simulate import METHODS, _solver_class
+from hmmlab.studies.simulate import METHODS
 
 Table = dict[str, Any]
 
@@ -61,9 +61,9 @@ def spanned(document: Table) -> Iterator[tuple[Table, Table]]:
 def _checked(table: Table, keys: tuple[str, ...]) -> Table:
     checked = dict(table)
     for key, value in table.items():
-        if key not in keys and any(key in _solver_class(method).defaults for method in METHODS):
-            raise InputError(f"{key} belongs under a heading [options]")
-        checks.choice("key", key, keys)
+        if key not in keys:
+            unknown = checks.unknown("key", key, keys)
+            raise InputError(f"{unknown} (A method's options go under a heading [options].)")
         if key in (*_ARRAYS, "cases"):
             if not (isinstance(value, list) and all(isinstance(item, dict) for item in value)):
                 raise InputError(f"write each of the {key} under a heading [[{key}]]")

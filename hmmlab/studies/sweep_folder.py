@@ -129,7 +129,9 @@ def _write(path: Path, content: bytes) -> None:
 def _table(entries: Sequence[Entry], rows: Sequence[Mapping[str, Any]]) -> xr.Dataset:
     def column(values: Sequence[Any], long_name: str, units: str = "1") -> xr.Variable:
         if all(isinstance(value, Real | None) for value in values):
-            return described("case", [math.nan if v is None else v for v in values], units, long_name)
+            return described(
+                "case", [math.nan if v is None else v for v in values], units, long_name
+            )
         texts = ["" if value is None else str(value) for value in values]
         return described("case", np.array(texts, dtype=object), units, long_name)
 

@@ -70,7 +70,7 @@ def test_sweep_ranks_its_cases_in_a_table_whose_text_stays_text(command, schedul
     with open("out/summary.csv", encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert [row["event_duration"] for row in rows] == ["0.15", "0.1", "0.05"]
-    assert rows[0]["name"] == "'=1+1, \"<script>\""
+    assert rows[0]["name"] == '\'=1+1, "<script>"'
     assert hl.open_sweep("out").event_duration.values.tolist() == [0.05, 0.15, 0.1]
 
 

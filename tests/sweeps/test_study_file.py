@@ -104,7 +104,13 @@ def test_paths_are_relative_to_the_file_and_may_have_backslashes(read, tmp_path)
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("fault", 1), ("imported", 1), ("contingencies", 9), ("inverter_tuning", 6), ("inverter_share", 4)],
+    [
+        ("fault", 1),
+        ("imported", 1),
+        ("contingencies", 9),
+        ("inverter_tuning", 6),
+        ("inverter_share", 4),
+    ],
 )
 def test_the_examples_span_what_they_say(name, count):
     assert len(hl.read_study(bundled("data") / "studies" / f"{name}.toml")) == count
@@ -130,10 +136,14 @@ def test_the_examples_span_what_they_say(name, count):
         ('"taylor"', "taylor", "line 5: .*in quotes"),
         ('"taylor"', '"taylor"\noptions.ordr = 20', "Did you mean order"),
         ('"taylor"', '"taylor"\noptions.taylr.order = 20', "Did you mean taylor"),
-        ('"taylor"', '"taylor"\norder = 20', r"order belongs under a heading \[options\]"),
+        ('"taylor"', '"taylor"\norder = 20', r"options go under a heading \[options\]"),
         ('"taylor"', '"taylor"\nrecord = ["sped"]', "Did you mean speed"),
         ('"taylor"', '"taylor"\nparameters = [{generator = 32, kpi = 1}]', "Did you mean kp_i"),
-        ('"taylor"', '"taylor"\ninverters = [{generator = 30, contrl = 1}]', "Did you mean control"),
+        (
+            '"taylor"',
+            '"taylor"\ninverters = [{generator = 30, contrl = 1}]',
+            "Did you mean control",
+        ),
         ('"taylor"', '"taylor"\ninverters = [{generater = 30}]', "Did you mean generator"),
         ('"taylor"', '"taylor"\ndevices = [{generator = 30, model = "a.b"}]', "unknown model"),
         ("ieee39_ibr", "ieee39ibr", "Did you mean ieee39_ibr"),
@@ -161,7 +171,7 @@ def test_a_value_of_the_wrong_type_is_an_input_error(read, value):
         devices = [{{ generator = 3, model = {} }}]
         zero_sequence = [{{ branch = {}, windings = {} }}]
     """
-    good = '"S1" 1 "hmm" 0.1 0.1 "Fault" 7 "a" 2 "following" 0.1 "Sexs" "5-1" ["wye","wye"]'.split()
+    good = ['"S1"', '1', '"hmm"', '0.1', '0.1', '"Fault"', '7', '"a"', '2', '"following"', '0.1', '"Sexs"', '"5-1"', '["wye","wye"]']
     assert len(read(template.format(*good))) == 1
     for position in range(len(good)):
         with pytest.raises(hl.InputError):
