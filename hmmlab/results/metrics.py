@@ -12,8 +12,8 @@ import xarray as xr
 from hmmlab.devices import Inverter
 from hmmlab.grid.events import CurrentInjection, Event, Fault
 from hmmlab.grid.model import Grid
-from hmmlab.results.ringdown import Oscillation, dominant_oscillation
-from hmmlab.results.slow import SlowSignals, interpolated
+from hmmlab.results.damping import oscillation_after
+from hmmlab.results.slow import SlowSignals
 
 METRIC_SIGNALS = ("bus_voltage", "rotor_angle", "frequency", "generator_current")
 METRIC_SAMPLE = 1e-3  # s
@@ -40,8 +40,6 @@ RECOVERED = 0.9  # of a bus's starting voltage
 _COLLAPSED = 0.7  # likewise
 _FREQUENCY_BAND = 0.05  # of the nominal frequency
 _SETTLING = 0.2  # s after the last switching, before the grid's state is judged
-_FIT_INTERVAL, _FIT_SPAN = 0.005, 20.0  # s
-_SUSTAINED_DAMPING, _SUSTAINED_AMPLITUDE = 1e-3, 1e-4
 
 
 def measure(
@@ -56,7 +54,7 @@ def measure(
     signals = SlowSignals(result, grid)
     switchings = _switchings(events, signals.time[-1])
     settled = switchings[-1] + _SETTLING
-    oscillation = _oscillation(signals, settled)
+    oscillation, undamped = oscillation_after(settled, signals)
     answers = {
         "angle_swing": _angle_swing(signals),
         **_frequency(signals, rocof_window),
@@ -66,7 +64,7 @@ def measure(
         "oscillation_damping": oscillation.damping,
     }
     ends_settled = signals.time[-1] >= settled and not any(
-        isinstance(event, Fault) and event.at + event.duration > signals.time[-1]
+        isinstance(event, Fault) and event.at + event.duration >= signals.time[-1]
         for event in events
     )
     forced = any(isinstance(event, CurrentInjection) for event in events)
@@ -74,7 +72,7 @@ def measure(
         "loss of synchronism": answers["angle_swing"] > 180,
         "voltage collapse": ends_settled and _voltage_collapsed(signals),
         "frequency collapse": ends_settled and _frequency_collapsed(signals),
-        "undamped oscillation": not forced and _undamped(oscillation, signals.time[-1] - settled),
+        "undamped oscillation": ends_settled and undamped and not forced,
     }
     verdict = next((trouble for trouble, found in troubles.items() if found), "stable")
     numbers = {name: float(value) for name, value in answers.items()}
@@ -139,29 +137,6 @@ def _peak_inverter_current(signals: SlowSignals) -> float:
     labels, current = signals.recorded("generator_current")
     inverters = {g.label for g in signals.grid.generators if isinstance(g.source, Inverter)}
     return _largest(current[:, [label in inverters for label in labels]])
-
-
-def _oscillation(signals: SlowSignals, start: float) -> Oscillation:
-    """Rotor swings in radians and voltages in pu: either moves a phasor by as much."""
-    time = signals.time
-    swing = (
-        signals.swing - signals.centre(signals.recorded("rotor_angle")[0], signals.swing)[:, None]
-    )
-    both = np.hstack([signals.cycle_mean(swing[:, np.isfinite(swing[-1])]), signals.voltage])
-    interval = max(_FIT_INTERVAL, np.diff(time).max())
-    stop = time[-1] - 0.5 / signals.grid.frequency  # the last full window of the cycle mean
-    at = np.arange(max(start, time[0], stop - _FIT_SPAN), stop, interval)
-    if not at.size:
-        return Oscillation()
-    return dominant_oscillation(interpolated(time, both, at), interval)
-
-
-def _undamped(oscillation: Oscillation, span: float) -> bool:
-    return (
-        oscillation.damping < _SUSTAINED_DAMPING
-        and oscillation.final_amplitude > _SUSTAINED_AMPLITUDE
-        and oscillation.frequency * span >= 3  # fewer periods cannot tell growth from a beat
-    )
 
 
 def _voltage_collapsed(signals: SlowSignals) -> bool:

@@ -32,10 +32,10 @@ class Oscillation(NamedTuple):
         return -self.growth_rate / math.hypot(self.growth_rate, 2 * math.pi * self.frequency)
 
 
-def dominant_oscillation(signals: np.ndarray, interval: float) -> Oscillation:
+def dominant_oscillation(signals: np.ndarray, interval: float, periods: float = 1.5) -> Oscillation:
     """The mode with the most energy in `signals` (time, signal), or NaN if nothing rings.
 
-    A mode counts if the signals span a period and a half of it.
+    A mode counts if the signals span at least that many `periods` of it.
     """
     if len(signals) < _FEWEST_SAMPLES or np.ptp(signals, axis=0).max() < _SMALLEST_AMPLITUDE:
         return Oscillation()
@@ -49,7 +49,7 @@ def dominant_oscillation(signals: np.ndarray, interval: float) -> Oscillation:
     shapes = np.linalg.lstsq(modes, components, rcond=None)[0] @ right[:_COMPONENTS]
     amplitude = 2 * np.abs(shapes).max(axis=1)
     frequency = rates.imag / (2 * np.pi)
-    rings = (frequency * time[-1] >= 1.5) & (frequency * interval < 0.45)
+    rings = (frequency * time[-1] >= periods) & (frequency * interval < 0.45)
     rings &= (-rates.real < _MOST_DAMPING * np.abs(rates)) & (amplitude > _SMALLEST_AMPLITUDE)
     if not rings.any():
         return Oscillation()
@@ -63,7 +63,7 @@ def _rates(components: np.ndarray) -> np.ndarray:
     width = min(len(components) // 3, _PENCIL)
     hankel = sliding_window_view(components, width, axis=0).reshape(-1, width)
     squares, vectors = np.linalg.eigh(hankel.T @ hankel)
-    order = min(np.count_nonzero(squares > _NOISE**2 * squares[-1]), _POLES, width // 2)
+    order = min(int(np.sum(squares > _NOISE**2 * squares[-1])), _POLES, width // 2)
     space = vectors[:, -order:]
     poles = np.linalg.eigvals(np.linalg.lstsq(space[:-1], space[1:], rcond=None)[0])
     return np.log(poles[poles != 0].astype(complex))

@@ -54,11 +54,16 @@ class SlowSignals:
         """Each bus's positive-sequence voltage over one cycle."""
         phases = self.recorded("bus_voltage")[1]
         turn = np.exp(-2j * np.pi * self.grid.frequency * self.time)[:, None]
-        voltage = np.empty(phases.shape[:2])
-        for first in range(0, voltage.shape[1], _BUSES_AT_ONCE):
+        voltage = np.empty(phases.shape[:-1])
+        for first in range(0, voltage.shape[-1], _BUSES_AT_ONCE):
             some = slice(first, first + _BUSES_AT_ONCE)
             voltage[:, some] = np.abs(self.cycle_mean(phases[:, some] @ _TO_SPACE_VECTOR * turn))
         return voltage
+
+    def instant_voltage(self, start: float, stop: float) -> np.ndarray:
+        """The size of each bus's space vector at the samples of an interval, ripple and all."""
+        within = (self.time >= start) & (self.time < stop)
+        return np.abs(self.recorded("bus_voltage")[1][within] @ _TO_SPACE_VECTOR)
 
     @cached_property
     def starting_voltage(self) -> np.ndarray:

@@ -78,7 +78,7 @@ def _checked(table: Table, keys: tuple[str, ...]) -> Table:
 
 def _flat(table: Table) -> Table:
     """TOML reads `governor.t1 = 0.3` as a table within a table. This gives it its name back."""
-    flat = {}
+    flat: Table = {}
     for key, value in table.items():
         inner = value if isinstance(value, dict) and value else None
         flat |= {f"{key}.{name}": v for name, v in inner.items()} if inner else {key: value}

@@ -81,7 +81,7 @@ def _case(table: Table, factors: Table, grids: _Grids) -> Case:
     for place, fields in _numbered(table, "events"):
         with _within(place):
             events.append(_event(fields).on(grid))
-    duration = table.get("duration", base and base.duration)
+    duration = table.get("duration", base.duration) if base else table["duration"]
     name = _text("name", table.get("name", base.name if base else ""))
     options = table.get("options", {})
     for key in options.keys() & _RUN_KEYS:

@@ -47,7 +47,7 @@ def test_a_file_says_all_that_python_can(read):
         metrics = { recovered = 0.8 }
         options = { tol = 1e-3, frame = "30:1" }
         parameters = [{ generator = 32, kp_i = 0.5 }, { generator = "30:1", governor.t1 = 0.3 }]
-        inverters = [{ generators = [32, 35], kp_pll = 20 }, { generator = 33, control = "forming" }]
+        inverters = [{generators = [32, 35], kp_pll = 20}, {generator = 33, control = "forming"}]
         devices = [{ generator = 30, model = "Sexs", k = 50 }]
         zero_sequence = [{ branch = "30-2", windings = ["delta", "grounded-wye"], z0_z1 = 0.9 }]
     """)
@@ -171,7 +171,8 @@ def test_a_value_of_the_wrong_type_is_an_input_error(read, value):
         devices = [{{ generator = 3, model = {} }}]
         zero_sequence = [{{ branch = {}, windings = {} }}]
     """
-    good = ['"S1"', '1', '"hmm"', '0.1', '0.1', '"Fault"', '7', '"a"', '2', '"following"', '0.1', '"Sexs"', '"5-1"', '["wye","wye"]']
+    good = ['"S1"', "1", '"hmm"', "0.1", "0.1", '"Fault"', "7", '"a"', "2", '"following"', "0.1"]
+    good += ['"Sexs"', '"5-1"', '["wye", "wye"]']
     assert len(read(template.format(*good))) == 1
     for position in range(len(good)):
         with pytest.raises(hl.InputError):
