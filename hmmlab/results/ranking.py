@@ -13,7 +13,7 @@ from hmmlab.files import replacing
 from hmmlab.results.export import spreadsheet_text
 from hmmlab.results.metrics import ANSWERS
 
-_LOW_IS_WORSE = ("frequency_nadir", "oscillation_damping")
+LOW_IS_WORSE = ("frequency_nadir", "oscillation_damping")
 
 
 def ranked(sweep: xr.Dataset, by: str = "angle_swing") -> pd.DataFrame:
@@ -30,7 +30,7 @@ def ranked(sweep: xr.Dataset, by: str = "angle_swing") -> pd.DataFrame:
     order = pd.DataFrame({"finished": table["status"] == "ok"}).reset_index(drop=True)
     if by in table:
         order["stable"] = table["stable"].to_numpy()
-        order["margin"] = table[by].to_numpy(float) * (1 if by in _LOW_IS_WORSE else -1)
+        order["margin"] = table[by].to_numpy(float) * (1 if by in LOW_IS_WORSE else -1)
     return table.iloc[order.sort_values(list(order), kind="stable").index]
 
 

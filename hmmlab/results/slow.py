@@ -52,10 +52,10 @@ class SlowSignals:
     @cached_property
     def voltage(self) -> np.ndarray:
         """Each bus's positive-sequence voltage over one cycle."""
-        phases = self.recorded("bus_voltage")[1]
+        buses, phases = self.recorded("bus_voltage")
         turn = np.exp(-2j * np.pi * self.grid.frequency * self.time)[:, None]
-        voltage = np.empty(phases.shape[:-1])
-        for first in range(0, voltage.shape[-1], _BUSES_AT_ONCE):
+        voltage = np.empty((len(phases), len(buses)))
+        for first in range(0, len(buses), _BUSES_AT_ONCE):
             some = slice(first, first + _BUSES_AT_ONCE)
             voltage[:, some] = np.abs(self.cycle_mean(phases[:, some] @ _TO_SPACE_VECTOR * turn))
         return voltage

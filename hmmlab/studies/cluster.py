@@ -14,7 +14,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import dask
-from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed import Client, Future, KilledWorker, LocalCluster, SchedulerPlugin
 
 from hmmlab.errors import InputError
 
@@ -24,14 +24,15 @@ _POLL_SECONDS = 0.5
 _KEPT = "The finished cases are kept if `out` was given: run the sweep again to complete it."
 
 
-class LocalWorkers:
+class LocalWorkers(SchedulerPlugin):
     """Worker processes on this machine.
 
     Dask's own import the user's script again, which would then need a `__main__` guard.
     """
 
     def __init__(self, cluster: LocalCluster, count: int, scratch: str) -> None:
-        self._scheduler = cluster.scheduler
+        self._joined = 0
+        cluster.scheduler.add_plugin(self)
         module = [sys.executable, "-P", "-m", "hmmlab.studies.worker"]
         self._command = [*module, cluster.scheduler_address, scratch]
         self._processes = [self._start() for _ in range(count)]
@@ -45,18 +46,20 @@ class LocalWorkers:
             self._command, stdin=subprocess.PIPE, env=environment, start_new_session=True
         )
 
+    def add_worker(self, scheduler: Any, worker: str) -> None:
+        self._joined += 1
+
     def revive(self) -> None:
         """Replace the workers that have died, unless they keep dying before they connect."""
         for position, process in enumerate(self._processes):
             if process.poll() is not None:
                 process.communicate()
-                joined = len(self._scheduler.workers) + self._scheduler.total_workers_removed
-                if self._started - joined > 2 * len(self._processes):
+                if self._started - self._joined > 2 * len(self._processes):
                     raise ChildProcessError(f"the workers do not start. {_KEPT}")
                 self._processes[position] = self._start()
                 self._started += 1
 
-    def close(self) -> None:
+    def end(self) -> None:
         for process in self._processes:
             process.kill()
             process.communicate()
@@ -138,7 +141,7 @@ def local_pool(workers: int) -> Iterator[Pool]:
             )
         stack.enter_context(cluster)
         processes = LocalWorkers(cluster, workers, scratch)
-        stack.callback(processes.close)
+        stack.callback(processes.end)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
         yield Pool(client, processes)

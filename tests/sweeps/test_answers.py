@@ -22,12 +22,16 @@ def answers(events=(FAULT,), voltage=1.0, hertz=60.0, angle=0.0, current=0.5, of
     size = hl.power_flow(grid).voltage.sel(bus=buses).values * np.ones((len(TIME), 1))
     size[:, 0] *= voltage
     waves = np.cos(2 * np.pi * (60 * TIME[:, None, None] - np.arange(3) / 3))
+    decaying = np.exp(-TIME / 2)[:, None, None]
     angles = np.zeros((len(TIME), 3)) + np.array([10, 50, -20])
     angles[:, 0] += angle
     currents = np.full((len(TIME), 4), 5.0)
     currents[:, 0] = current
     variables = {
-        "bus_voltage": (("time", "bus", "phase"), size[..., None] * waves + [offset, 0, 0]),
+        "bus_voltage": (
+            ("time", "bus", "phase"),
+            size[..., None] * waves + decaying * [offset, 0, 0],
+        ),
         "rotor_angle": (("time", "machine"), angles),
         "frequency": (("time", "generator"), np.broadcast_to(hertz, currents.shape)),
         "generator_current": (("time", "generator"), currents),
