@@ -55,8 +55,9 @@ def measure(
     switchings = _switchings(events, signals.time[-1])
     settled = switchings[-1] + _SETTLING
     oscillation, undamped = oscillation_after(settled, signals)
+    spread = _spread(signals)
     answers = {
-        "angle_swing": _angle_swing(signals),
+        "angle_swing": _largest(spread),
         **_frequency(signals, rocof_window),
         **_voltage(signals, switchings, recovered),
         "peak_inverter_current": _peak_inverter_current(signals),
@@ -69,7 +70,8 @@ def measure(
     )
     forced = any(isinstance(event, CurrentInjection) for event in events)
     troubles = {
-        "loss of synchronism": answers["angle_swing"] > 180,
+        # Rotors far apart in a large grid can pass 180° and still come back.
+        "loss of synchronism": answers["angle_swing"] > 360 or spread[-1] > 180,
         "voltage collapse": ends_settled and _voltage_collapsed(signals),
         "frequency collapse": ends_settled and _frequency_collapsed(signals),
         "undamped oscillation": ends_settled and undamped and not forced,
@@ -101,10 +103,11 @@ def _largest(values: np.ndarray) -> float:
     return np.fmax.reduce(values, axis=None, initial=math.nan)
 
 
-def _angle_swing(signals: SlowSignals) -> float:
+def _spread(signals: SlowSignals) -> np.ndarray:
+    """At each time, the largest change of the angle between two rotors, in degrees."""
     swing = signals.swing
     ahead, behind = (np.fmax.reduce(s, axis=1, initial=math.nan) for s in (swing, -swing))
-    return math.degrees(_largest(ahead + behind))
+    return np.degrees(ahead + behind)
 
 
 def _frequency(signals: SlowSignals, window: float) -> dict[str, float]:

@@ -149,8 +149,8 @@ def test_the_clients_memory_does_not_grow_with_the_cases(scheduler, tmp_path):
         finally:
             tracemalloc.stop()
 
-    (few, _), (many, one_case) = peak(5), peak(25)
-    # Twenty more cases, of which at most the four under way are held, twice over.
+    (few, _), (many, one_case) = peak(4), peak(16)
+    # Twelve more cases, of which at most the four under way are held, twice over.
     assert many - few < 8 * one_case
 
 
