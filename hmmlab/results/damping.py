@@ -7,12 +7,11 @@ import numpy as np
 from hmmlab.results.ringdown import Oscillation, dominant_oscillation
 from hmmlab.results.slow import SlowSignals, interpolated
 
-_FEWEST_PERIODS = 3  # fewer cannot tell growth from a beat
-
 _SWING_INTERVAL, _SWING_SPAN = 0.005, 20.0  # s
 _SWING_DAMPING, _SWING_AMPLITUDE = 1e-3, 1e-4
+_SWING_PERIODS = 3  # fewer cannot tell growth from a beat
 
-_FAST_SPAN = 0.5  # s
+_FAST_SPAN, _FAST_PERIODS = 1.0, 5  # s; a swing's curvature can pass for fewer periods
 _LASTING_RATE, _LASTING_AMPLITUDE = -0.1, 1e-3  # 1/s, pu
 _GROWING_RATE = 0.2  # 1/s
 _WILD_RIPPLE = 0.01  # pu
@@ -27,27 +26,35 @@ def oscillation_after(start: float, signals: SlowSignals) -> tuple[Oscillation, 
     span = min(_FAST_SPAN, (end - start) / 2)
     before, last = (signals.instant_voltage(end - n * span, end - (n - 1) * span) for n in (2, 1))
     interval = signals.time[1] - signals.time[0]
-    fast = dominant_oscillation(last, interval, _FEWEST_PERIODS)
+    fast = dominant_oscillation(last, interval, _FAST_PERIODS)
     cycle = 1 / signals.grid.frequency / interval
     if _lasts(fast, before, interval) or _is_wild(before, last, cycle):
         return fast, True
     swing = _swing(start, signals)
-    undamped = swing.damping < _SWING_DAMPING and swing.final_amplitude > _SWING_AMPLITUDE
-    return swing, undamped and swing.frequency * (end - start) >= _FEWEST_PERIODS
+    if not (_is_undamped(swing) and swing.frequency * (end - start) >= _SWING_PERIODS):
+        return swing, False
+    # The first swings are large and far from linear, so the rest alone must agree.
+    later = _swing(start + (end - start) / 3, signals)
+    return swing, _is_undamped(later) and abs(later.frequency / swing.frequency - 1) < 0.1
+
+
+def _is_undamped(swing: Oscillation) -> bool:
+    return swing.damping < _SWING_DAMPING and swing.final_amplitude > _SWING_AMPLITUDE
 
 
 def _lasts(mode: Oscillation, before: np.ndarray, interval: float) -> bool:
     """A limiter's kink also fits as a growing mode, but not as the same one in two intervals."""
     if not mode.growth_rate > _LASTING_RATE:
         return False
-    earlier = dominant_oscillation(before, interval, _FEWEST_PERIODS)
-    if not abs(earlier.frequency - mode.frequency) < 0.05 * mode.frequency:
+    earlier = dominant_oscillation(before, interval, _FAST_PERIODS)
+    if not mode.final_amplitude > 0.9 * earlier.final_amplitude:
         return False
+    drift = abs(earlier.frequency / mode.frequency - 1)
     if mode.final_amplitude > _LASTING_AMPLITUDE:
-        return earlier.growth_rate > _LASTING_RATE
+        return drift < 0.05 and earlier.growth_rate > _LASTING_RATE
     # So small a mode could be the solver's own noise, unless it grows steadily.
-    steady = abs(earlier.growth_rate - mode.growth_rate) < 0.3 * mode.growth_rate
-    return steady and mode.growth_rate > _GROWING_RATE
+    steady = abs(earlier.growth_rate - mode.growth_rate) < 0.1 * mode.growth_rate
+    return drift < 0.01 and steady and mode.growth_rate > _GROWING_RATE
 
 
 def _is_wild(before: np.ndarray, last: np.ndarray, cycle: float) -> bool:

@@ -73,6 +73,12 @@ def test_dip_and_recovery_count_from_the_clearing_and_ignore_a_dc_offset():
         ({"hertz": np.array([65.0, 60, 60, 60])}, "frequency collapse"),
         ({"angle": np.exp(-0.02 * TIME) * np.sin(6 * TIME)}, "stable"),
         ({"angle": np.exp(0.02 * TIME) * np.sin(6 * TIME)}, "undamped oscillation"),
+        ({"voltage": 1 + 0.005 * np.sin(2 * np.pi * 240 * TIME)}, "undamped oscillation"),
+        (
+            {"voltage": 1 + 0.03 * np.random.default_rng(0).normal(size=8001)},
+            "undamped oscillation",
+        ),
+        ({"voltage": 1 + 0.3 * np.exp(-0.3 * TIME) * np.sin(80 * TIME)}, "stable"),
         ({"voltage": 1 + 0.02 * np.sin(80 * TIME)}, "undamped oscillation"),
         (
             {
@@ -145,7 +151,7 @@ def test_the_answers_do_not_depend_on_what_was_recorded():
 
 def test_the_critical_clearing_time_separates_stable_from_slipping_runs():
     def study(duration):
-        events = [hl.Fault(16, 0.1, duration), hl.BranchTrip("16-17", 0.1 + duration)]
+        events = [hl.Fault(29, 0.1, duration), hl.BranchTrip("26-29", 0.1 + duration)]
         return hl.Scenario(hl.load("ieee39"), events, 2.1 + duration)
 
     def slips(duration):
