@@ -112,6 +112,7 @@ class Unit:
     ) -> tuple[Value, Value]:
         """The field voltage and mechanical power; `efd` and `pm` stand in for a missing one."""
         self.v, (self.vd, self.vq), self.speed, self.pe, self.ifd = v, axes, speed, pe, ifd
+        self.efd, self.pm = efd, pm
         self.pm = self._output("governor", pm)
         self.vs = self._output("stabilizer", 0.0)
         self.efd = self._output("exciter", efd)

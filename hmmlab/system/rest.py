@@ -13,6 +13,7 @@ from hmmlab.system.topology import topology_at
 
 _LARGEST_RATE = 1e-4  # per second
 _LARGEST_OFFSET = 1e-6
+_AT_REST = {"exciter": "unit.efd", "governor": "unit.pm", "stabilizer": "0"}
 
 
 def resting(system: System, fastest: float) -> tuple[Stage, np.ndarray]:
@@ -56,7 +57,12 @@ def _restless(system: System, state: DeviceState, problem: str) -> InputError:
     device = system.devices[state.device]
     role, _, name = state.key.rpartition(".")
     kind = type(device.models[role or "source"]).__name__
+    hints = "".join(
+        f". Check that {type(model).__name__}.equations returns {_AT_REST[other]} at rest"
+        for other, model in device.models.items()
+        if other not in ("source", role) and model.qualified_name().startswith("user.")
+    )
     return InputError(
         f"generator {device.label} does not start at rest: the equation of {kind}.{name} "
-        f"({state.field.meaning}) {problem}"
+        f"({state.field.meaning}) {problem}{hints}"
     )

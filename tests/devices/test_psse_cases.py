@@ -1,0 +1,54 @@
+"""The public cases and PSS/E traces beside the checkout."""
+
+import shutil
+
+import pytest
+
+import hmmlab as hl
+from hmmlab.cli import main
+from hmmlab.results.compare import errors
+from hmmlab.studies.validation import known_traces
+
+pytestmark = pytest.mark.filterwarnings("ignore::hmmlab.errors.SubstitutionWarning")
+
+
+def loaded(shared, name):
+    (raw,), (dyr,) = ((shared / "cases" / name).glob(files) for files in ("*.raw", "*.dyr"))
+    return hl.load(raw, dyr=dyr, skip_unsupported=True)
+
+
+def test_every_trace_is_matched(shared, capsys):
+    assert main(["validate", str(shared / "psse-traces")]) == 0
+    assert capsys.readouterr().out.count("| yes |") == len(known_traces())
+
+
+def test_a_wrong_inertia_is_caught(shared, tmp_path, capsys):
+    folder = shutil.copytree(shared / "psse-traces" / "gencls", tmp_path / "gencls", copy_function=shutil.copyfile)
+    dyr = folder / "OMIB.dyr"
+    dyr.write_text(dyr.read_text().replace("3.148", "3.648"))
+    assert main(["validate", str(tmp_path)]) == 1
+    assert "| no |" in capsys.readouterr().out
+
+
+def test_a_folder_without_traces_is_refused(tmp_path, capsys):
+    assert main(["validate", str(tmp_path)]) == 2
+    assert "holds none of the PSS/E results" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "name",
+    "omib-50hz threebus fourbus-multigen tvc-hydro kundur-psid kundur-pes ieee14-psid "
+    "ieee14-gridpack wecc240".split(),
+)
+def test_a_case_starts_at_rest(shared, name):
+    result = hl.simulate(hl.Scenario(loaded(shared, name), [], 0.2), "taylor", record="speed")
+    assert abs(result.speed - 1).max() < 1e-8
+
+
+def test_a_fault_on_wecc240_dies_away_as_in_full_emt(shared):
+    grid, fault = loaded(shared, "wecc240"), [hl.Fault(4001, 0.1, 5 / 60)]
+    result = hl.simulate(hl.Scenario(grid, fault, 10.0), sample=0.01)
+    assert result.oscillations == "[]"
+    assert abs(result.speed[-1] - 1).max() < 0.05 * abs(result.speed - 1).max()
+    full = hl.simulate(hl.Scenario(grid, fault, 2.0), "taylor", sample=0.01)
+    assert errors(result.isel(time=slice(201)), full).voltage < 1e-3
