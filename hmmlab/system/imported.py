@@ -10,6 +10,7 @@ import copy
 from collections import defaultdict
 
 import numpy as np
+from scipy import sparse
 
 from hmmlab.grid.equipment import Branch
 from hmmlab.grid.model import Grid
@@ -112,17 +113,19 @@ def add_stray(circuit: Circuit, grid: Grid) -> None:
     so_far = copy.copy(circuit)  # a circuit keeps the first tables that it is asked for
     masses = so_far.masses() * circuit.omega0
     rows, columns, *sequences = so_far.couplings()
-    own, others = (rows < count) & (rows == columns), (rows < count) & (columns >= count)
+    shape = len(circuit.names), len(circuit.names)
+    couplings = [sparse.csr_array((values, (rows, columns)), shape) for values in sequences]
+    # Σ 1/X over the inductors at each bus.
     stiffness, zero_stiffness = (
-        np.bincount(rows[others], abs(values[others] ** 2 / mass[columns[others]]), count)
-        for values, mass in zip(sequences, masses, strict=True)
+        abs(coupling * coupling.T)[:count, count:] @ abs(1 / mass[count:])
+        for coupling, mass in zip(couplings, masses, strict=True)
     )
     sources = np.bincount(
         [grid.bus_positions[generator.bus] for generator in grid.generators],
         [g.mva / grid.base_mva / g.source.reactance for g in grid.generators],
         count,
     )
-    conductance = np.bincount(rows[own], -sequences[0][own].real, count)
+    conductance = -couplings[0].diagonal()[:count].real
     least = np.maximum(stiffness + sources, zero_stiffness) / harmonic**2
     circuit.least_susceptance = least = np.maximum(least, conductance / harmonic)
 

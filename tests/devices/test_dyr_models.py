@@ -25,12 +25,16 @@ def imported(*lines, impedance=0.2j, step_up=0j, output=0.5 + 0.1j):
         notes.append(" ".join(parts))
 
     bare = Generator(4, "1", output.real, 100.0, dv.RoundRotor())
-    return fitted(equip(bare, records, impedance, step_up, note), output, 1.0, note), "\n".join(notes)
+    return fitted(equip(bare, records, impedance, step_up, note), output, 1.0, note), "\n".join(
+        notes
+    )
 
 
 def test_values_reach_their_parameters():
     exciter = "EXST1 0.03 0.4 -0.5 1 12 150 0.02 6 -5 0.07 0.01 0.9"
-    unit, notes = imported("TGOV1 0.04 0.3 1.1 0.2 2 8 0.1", exciter, GENROU, impedance=0.003 + 0.2j)
+    unit, notes = imported(
+        "TGOV1 0.04 0.3 1.1 0.2 2 8 0.1", exciter, GENROU, impedance=0.003 + 0.2j
+    )
     assert unit.source == dv.Genrou(
         **{"td01": 7, "td02": 0.04, "tq01": 0.5, "tq02": 0.06, "h": 4.5, "d": 0.5, "xd": 1.9},
         **{"xq": 1.8, "xd1": 0.3, "xq1": 0.6, "xd2": 0.2, "xl": 0.15, "s10": 0.1, "s12": 0.4},

@@ -75,7 +75,11 @@ def test_a_negative_star_leg_keeps_its_sequence_impedances():
     high, low, tertiary = (complex(leg.r, leg.x) for leg in legs)
     zero = low + 1 / (1 / (high + 0.1j + 0.1 / 30) + 1 / tertiary)
     positive = low + high + complex(SOURCE.ra, SOURCE.x)
-    for sequence, turn, expected in ((0, 1j, positive), (0, -1j, positive.conjugate()), (1, 1j, zero)):
+    for sequence, turn, expected in (
+        (0, 1j, positive),
+        (0, -1j, positive.conjugate()),
+        (1, 1j, zero),
+    ):
         mass, coupling, _ = matrices(grid, sequence)
         assert np.linalg.inv(turn * mass - coupling)[1, 1] == pytest.approx(expected, rel=1e-3)
 

@@ -31,7 +31,7 @@ EVENTS = [
     hl.Fault(8, 0.02, 0.05, phases="a"),
     hl.BranchTrip("7-8:1", 0.06, duration=0.1),
     hl.Fault(9, 0.1002, 0.04, resistance=0.02, phases="bc"),
-    hl.Fault(6, 0.18, 0.06, resistance=0.01),
+    hl.Fault(6, 0.1802, 0.06, resistance=0.01),
     hl.SetpointStep("2:1", "v_ref", 0.02, 0.25),
 ]
 RECORD = ["bus_voltage", "branch_current", "speed", "field_voltage"]

@@ -23,7 +23,9 @@ def test_every_trace_is_matched(shared, capsys):
 
 
 def test_a_wrong_inertia_is_caught(shared, tmp_path, capsys):
-    folder = shutil.copytree(shared / "psse-traces" / "gencls", tmp_path / "gencls", copy_function=shutil.copyfile)
+    folder = shutil.copytree(
+        shared / "psse-traces" / "gencls", tmp_path / "gencls", copy_function=shutil.copyfile
+    )
     dyr = folder / "OMIB.dyr"
     dyr.write_text(dyr.read_text().replace("3.148", "3.648"))
     assert main(["validate", str(tmp_path)]) == 1
@@ -37,8 +39,17 @@ def test_a_folder_without_traces_is_refused(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     "name",
-    "omib-50hz threebus fourbus-multigen tvc-hydro kundur-psid kundur-pes ieee14-psid "
-    "ieee14-gridpack wecc240".split(),
+    [
+        "omib-50hz",
+        "threebus",
+        "fourbus-multigen",
+        "tvc-hydro",
+        "kundur-psid",
+        "kundur-pes",
+        "ieee14-psid",
+        "ieee14-gridpack",
+        "wecc240",
+    ],
 )
 def test_a_case_starts_at_rest(shared, name):
     result = hl.simulate(hl.Scenario(loaded(shared, name), [], 0.2), "taylor", record="speed")
