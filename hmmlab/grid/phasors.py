@@ -103,7 +103,10 @@ class PhasorNetwork:
         weighted = incidence.T * abs(self.series)
         surplus = scheduled[:size] - self._loads.sum(axis=0).real + weighted @ self.shift
         matrix = (weighted @ incidence) * ~slack[:, None] + sparse.diags_array(1.0 * slack)
-        angles = splu(matrix.tocsc()).solve(np.where(slack, start[:size], surplus))
+        try:
+            angles = splu(matrix.tocsc()).solve(np.where(slack, start[:size], surplus))
+        except RuntimeError:  # singular, through a branch that is as good as open
+            angles = start[:size]
         return np.concatenate([angles, np.ones(size)])
 
     def _by_bus(self, values: np.ndarray) -> np.ndarray:

@@ -90,6 +90,12 @@ def test_a_failure_names_the_overloaded_bus_first(tmp_path, bus, stored):
         hl.power_flow(grid)
 
 
+def test_a_branch_that_is_as_good_as_open(tmp_path):
+    branches = "1,2,'1',1e14,1\n2,3,'1',0,0.001\n2,4,'1',0,0.001"
+    with pytest.raises(hl.InputError, match="worst mismatch"):
+        hl.power_flow(chain(tmp_path, "1", branch=branches, load="4,'1',1,,,10"))
+
+
 def test_a_failure_through_the_limits_says_so(tmp_path):
     grid = chain(tmp_path, "1\n3,'1',0,0,0,-1,1", load="3,'1',1,,,0,300")
     with pytest.raises(hl.InputError, match=r"within the reactive limits.* bus 3 "):
