@@ -46,7 +46,7 @@ def _read_bytes(path: Path) -> bytes:
 
 def _decoded(data: bytes) -> str | None:
     wide = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if wide is None and b"\0" in data:
+    if wide is None and data.count(0) > len(data) / 4:
         # UTF-16 without a mark: the zero bytes of its ASCII characters give the byte order.
         wide = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:

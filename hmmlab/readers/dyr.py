@@ -74,8 +74,8 @@ def _records(file: str, text: str) -> Iterator[tuple[Place, list[str]]]:
         elif fields[:1] == [""]:  # the comma after the line before
             del fields[0]
         pending += fields
-        named = pending[1:] and _MODEL_NAME.fullmatch(pending[1].upper())
-        if not named and (pending[1:] or (pending and closed)):
+        model = pending[1].upper() if len(pending) > 1 else ""
+        if not _MODEL_NAME.fullmatch(model) and (len(pending) > 1 or (pending and closed)):
             raise start.error(
                 f"not a DYR record: it begins with {shown(' '.join(pending[:3]))}, "
                 "where a bus, a model's name and an ID should stand"
