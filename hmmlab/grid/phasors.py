@@ -85,8 +85,9 @@ class PhasorNetwork:
             solutions.append(Solution(point, injections, mismatch, converged))
             if converged:
                 return solutions[-1]
-            try:
-                step = splu(self._jacobian(point, flows, free, controls)).solve(-mismatch)
+            jacobian = self._jacobian(point, flows, free, controls)
+            try:  # it is too sparse to gain from SuperLU's dense blocks
+                step = splu(jacobian, relax=1, panel_size=1).solve(-mismatch)
             except RuntimeError:  # singular
                 break
             turn, rise = abs(step * free).reshape(2, size)

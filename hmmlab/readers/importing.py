@@ -55,15 +55,10 @@ def import_grid(file: str, dyr: str | None, skip_unsupported: bool) -> Grid:
     ]
     grid = replace(case.grid(), generators=tuple(generators))
     if flow := _operating_point(grid, findings):
-        for position, (g, entry) in enumerate(zip(grid.generators, case.generators, strict=True)):
+        for position, g in enumerate(grid.generators):
             output = complex(flow.generation[position]) * grid.base_mva / g.mva
             voltage = complex(flow.voltage[grid.bus_positions[g.bus]])
-            try:
-                generators[position] = fitted(g, output, voltage, findings.change)
-            except InputError as error:
-                where = records[g.label][0].where if g.label in records else entry.place
-                cause = f"generator {g.label} cannot rest at the power flow's point. {error}"
-                raise InputError(f"{where}: {cause}") from None
+            generators[position] = fitted(g, output, voltage, findings.change)
     grid = replace(grid, generators=tuple(generators))
     for branch, least in zip(grid.branches, least_reactances(grid), strict=True):
         if abs(branch.x) < least:

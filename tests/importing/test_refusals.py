@@ -57,12 +57,6 @@ def test_every_truncation(tmp_path, suffix, last):
             load(tmp_path, text[:length], suffix=suffix)
 
 
-def test_a_model_that_cannot_rest_is_placed(tmp_path):
-    dyr = edited(VALLEY["dyr"], "0.3 0.07", "0.3 -1")[0]
-    with pytest.raises(hl.InputError, match=r"case\.dyr, line \d+: .*generator 2:1"):
-        load(tmp_path, VALLEY["raw"], dyr)
-
-
 def test_a_raw_file_may_stop_early_with_q_or_is_noted(tmp_path):
     text = VALLEY["raw"]
     assert not noted(load(tmp_path, text[: text.index("0 / END OF AREA")] + "Q"), "closing Q")
