@@ -161,12 +161,18 @@ def two_area(measured: Measured) -> dict[str, Chart]:
     }
 
 
+def choice_colors(case: str) -> dict[str, str]:
+    ours, *others = plan.choices(case)
+    colors = {name: style.series_color(index) for index, name in enumerate(others)}
+    return {ours: style.method_color("hmm"), **colors}
+
+
 def limit_in_h(measured: Measured, case: str) -> Chart:
     """The voltage error over H, in each frame and with the printed split."""
     lines = []
-    for index, (label, options) in enumerate(plan.choices_over_h(case).items()):
-        scores = measured.scores(case, plan.period_sweep(case, **options))
-        color = style.series_color(index - 1) if options else style.method_color("hmm")
+    for label in plan.SWEPT_CHOICES:
+        scores = measured.scores(case, plan.period_sweep(case, **plan.choices(case)[label]))
+        color = choice_colors(case)[label]
         lines.append(_line(label, color, scores, scores.index, scores.voltage_error))
     return Chart(f"The limit in H on {case}", _PERIOD, _label("voltage_error"), lines, log_y=True)
 

@@ -25,8 +25,8 @@ from hmmlab.studies.stored import study_json
 RECORD = ["bus_voltage", "branch_current", "speed", "states"]
 WORK = ("wall_time", "micro_steps", "macro_steps", "micro_time", "mean_macro_step")
 _TIMED_SAMPLE = 0.02
-_TIMINGS = 3
-_REPEATED_BELOW = 2.0  # seconds
+_TIMINGS = 2
+_QUICK, _ENOUGH_TIMED = 4.0, 1.0  # seconds
 
 
 def measure(case: str, size: str, folder: Path | None = None) -> xr.Dataset:
@@ -116,11 +116,13 @@ def _attempt(study: Scenario, run: plan.Run, times: np.ndarray) -> tuple[xr.Data
 
 
 def fastest(study: Scenario, run: plan.Run, first: float | None = None) -> float:
-    """A quick run is timed again with little output, since writing every state would dominate."""
-    times = [] if first is None else [first]
-    while len(times) < _TIMINGS and sum(times) < _REPEATED_BELOW:
+    """A quick run is timed again with little output, since writing every state takes its time."""
+    if first is not None and first > _QUICK:
+        return first
+    times: list[float] = []
+    while len(times) < _TIMINGS and sum(times) < _ENOUGH_TIMED:
         times.append(_simulated(study, run, sample=_TIMED_SAMPLE).attrs["wall_time"])
-    return min(times)
+    return min(times if first is None else [first, *times])
 
 
 def _simulated(study: Scenario, run: plan.Run, **output: Any) -> xr.Dataset:

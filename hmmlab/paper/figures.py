@@ -33,7 +33,7 @@ def draw(chart: Chart | Bars, **options: Any) -> Any:
             marks = hv.Scatter((line.diverged, [heights[line.label]] * len(line.diverged)), *axes)
             layers.append(marks.opts(color=line.color, marker="x", size=9, line_width=2))
     if heights:
-        key = hv.Scatter([], *axes, label="diverged")
+        key = hv.Scatter([(np.nan, np.nan)], *axes, label="diverged")
         layers.append(key.opts(color=style.INK, marker="x", size=9, line_width=2))
     scales = {"logx": chart.log_x, "logy": chart.log_y, "ylim": limits, "padding": 0.05}
     return _framed(layers, chart.title, **scales | options)
@@ -52,7 +52,7 @@ def _framed(layers: list[Any], title: str, **options: Any) -> hv.Overlay:
 def _layers(line: Line, x: hv.Dimension, y: hv.Dimension) -> list[Any]:
     curve = hv.Curve((line.x, line.y), x, y, label=line.label).opts(color=line.color)
     if not line.settings:
-        return [curve.opts(line_dash="dashed" if len(line.x) else "solid", line_width=1.5)]
+        return [curve.opts(line_dash="dashed", line_width=1.5)] if len(line.x) else []
     points = hv.Scatter((line.x, line.y, line.settings), x, [y, "setting"], label=line.label)
     return [curve.opts(line_width=1.5), points.opts(color=line.color, size=6, tools=["hover"])]
 
@@ -64,7 +64,12 @@ def _bars(bars: Bars, **options: Any) -> hv.Overlay:
         numbers = hv.Labels((lefts + bars.width / 2, heights, [*map(bars.text, heights)]))
         layers += [
             boxes.opts(color=style.method_color(label), line_color="white", show_legend=True),
-            numbers.opts(text_baseline="bottom", text_font_size="9pt", text_color=style.INK),
+            numbers.opts(
+                text_baseline="bottom",
+                text_font_size="9pt",
+                text_color=style.INK,
+                yoffset=0.01 * heights.max(),
+            ),
         ]
         top = max(top, 1.12 * heights.max())
     axes = {"xticks": [*enumerate(bars.cases)] or None, "xlabel": "case", "ylabel": bars.y_label}
@@ -79,8 +84,10 @@ def work_precision(measured: Measured, case: str) -> hv.Overlay:
 def by_tolerance(measured: Measured, case: str) -> hv.Layout:
     """The macro-step and the error of `hmm` over time, at each of the paper's tolerances."""
     runs = {run.setting: run for run in [*plan.table_2(case).values(), plan.hmm(case)]}
-    steps = _over_time(measured, case, runs, "macro_step")
-    errors = _over_time(measured, case, runs, "state_error")
+    colors = {label: style.series_color(index) for index, label in enumerate(runs)}
+    colors[plan.hmm(case).setting] = style.method_color("hmm")
+    steps = _over_time(measured.traces(case, runs, "macro_step"), colors)
+    errors = _over_time(_crests(measured, case, runs), colors)
     return style.panels(
         [
             _framed(steps, f"{case}: macro-step", ylim=(0, None), padding=(0, 0.05)),
@@ -92,27 +99,22 @@ def by_tolerance(measured: Measured, case: str) -> hv.Layout:
 def growth(measured: Measured, case: str, *variants: str) -> hv.Overlay:
     """The error over time of some of `plan.variants`."""
     runs = {name: plan.variants(case)[name] for name in variants}
-    return _framed(_over_time(measured, case, runs, "state_error"), case, logy=True)
+    curves = _over_time(_crests(measured, case, runs), charts.choice_colors(case))
+    return _framed(curves, f"{case}: error against the benchmark", logy=True, height=340)
 
 
-def _over_time(measured: Measured, case: str, runs: Mapping[str, Run], name: str) -> list[Any]:
-    curves = []
-    for index, (label, signal) in enumerate(measured.traces(case, runs, name).items()):
-        is_default = runs[label] == plan.hmm(case)
-        color = style.method_color("hmm") if is_default else style.series_color(index)
-        if name == "state_error":
-            signal = _peaks(signal)
-        curves.append(traces.trace(signal, label, color, line_width=1.3))
-    return curves
+def _over_time(signals: Mapping[str, xr.DataArray], colors: Mapping[str, str]) -> list[Any]:
+    return [traces.trace(signal, label, colors[label]) for label, signal in signals.items()]
 
 
-def _peaks(error: xr.DataArray) -> xr.DataArray:
+def _crests(measured: Measured, case: str, runs: Mapping[str, Run]) -> dict[str, xr.DataArray]:
     """An error ripples at 60 Hz and is absent from the macro-steps: join up its crests."""
-    error = error.where(error > _NO_ERROR).dropna("time")
-    if not error.size:
-        return error
-    time, _, high = traces.envelope(error.time, error, _CRESTS)
-    return xr.DataArray(high, {"time": time}, attrs=error.attrs)
+    crests = {}
+    for label, error in measured.traces(case, runs, "state_error").items():
+        if (known := error.where(error > _NO_ERROR).dropna("time")).size:
+            time, _, high = traces.envelope(known.time, known, _CRESTS)
+            crests[label] = xr.DataArray(high, {"time": time}, attrs=error.attrs)
+    return crests
 
 
 def fault_voltage(

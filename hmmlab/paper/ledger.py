@@ -10,6 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from hmmlab.paper import table_claims, two_area_claims
+from hmmlab.paper.gist import gist
 from hmmlab.paper.measured import Measured
 from hmmlab.paper.scope import scope
 from hmmlab.paper.table import Remarked, Table
@@ -22,8 +23,7 @@ LEGEND = (
     "inverter parameters, so ours differ, and the rules ask for the size of a figure and not for "
     f"its digits. The method is tried as printed first. “With {OUR_HMM}” means: the inverters' "
     "states join the kernel average, the frame is the centre of inertia, and the micro-step is "
-    "controlled on all states. Speedups over RK4 are at its step of 10 µs, and most of each comes "
-    "from the Taylor micro-solver and not from the averaging."
+    "controlled on all states. Speedups over RK4 are at its step of 10 µs."
 )
 
 
@@ -61,7 +61,8 @@ def ledger_html(folder: Path) -> str:
     ledger = sections(measured)
     parts = [
         f"<p><b>{tally(ledger)}</b> {html.escape(scope(measured))}</p>",
-        f"<p>{html.escape(LEGEND)}</p>",
+        "<ul>" + "".join(f"<li>{html.escape(line)}</li>" for line in gist(measured)) + "</ul>",
+        f'<p class="note">{html.escape(LEGEND)}</p>',
     ]
     for title, findings in ledger.items():
         made = any(f.verdict not in (Verdict.MISSING, Verdict.UNTESTABLE) for f in findings)

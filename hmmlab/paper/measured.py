@@ -84,12 +84,15 @@ class Measured:
     def has(self, case: str, run: Run) -> bool:
         return case in self._scores and run.key in self._scores[case].index
 
+    def diverged(self, case: str, run: Run) -> bool:
+        return self.has(case, run) and not math.isnan(self._scores[case].diverged_at[run.key])
+
     def score(self, case: str, run: Run, name: str) -> float:
         """One of `SCORES` of a run that finished. Raises `Missing` or `Diverged` otherwise."""
         if not self.has(case, run):
             raise Missing
         scores = self._scores[case].loc[run.key]
-        if not math.isnan(scores.diverged_at):
+        if self.diverged(case, run):
             raise Diverged(scores.diverged_at)
         return float(scores[name])
 

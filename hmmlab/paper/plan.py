@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from hmmlab.grid.cases import paper_cases
@@ -14,6 +15,8 @@ SIZES = ("trial", "short", "full")
 TRIAL_DURATION = 1.5
 
 STABILITY_CASES = ("S1", "S5")
+FRAMES = ("ours", "G1's angle", "G2's angle", "synchronous frame")
+SWEPT_CHOICES = (*FRAMES, "printed split")  # those whose limit in H is sought
 PRECISION_CASES = ("S1", "S5", *printed.LARGE_CASES)
 
 _WINDOWS_PER_PERIOD = {
@@ -69,10 +72,11 @@ BASELINE = Run.of(**printed.baseline())
 TAYLOR = Run.of("taylor", defect=printed.FIGURES["controller"]["defect"])
 TIGHT = Run.of("taylor", defect=1e-7)
 AUTO = Run.of("auto", tol=1e-3)
+FIXED_STEP = Run.of("taylor", step=printed.FIGURES["table_1"]["step"])
 MICRO_SOLVERS = {
     "defect over all states (ours)": TAYLOR,
     "defect over the network only": Run.of(**TAYLOR.arguments, defect_states="network"),
-    "Table I's fixed step throughout": Run.of("taylor", step=printed.FIGURES["table_1"]["step"]),
+    "Table I's fixed step throughout": FIXED_STEP,
 }
 
 
@@ -82,38 +86,32 @@ def hmm(case: str, as_printed: bool = False, **changes: Any) -> Run:
     return Run.of("hmm", **settings | changes)
 
 
-def printed_choices(case: str) -> dict[str, str]:
+def printed_choices(case: str) -> dict[str, Any]:
     """Where the paper's text differs from the defaults of `hmm`."""
-    first = scenario(case).grid.generators[0].label
-    return {"split": "printed", "defect_states": "network", "frame": first}
+    return {"split": "printed", "defect_states": "network", "frame": _generators(case)[0]}
 
 
-def frames(case: str) -> dict[str, dict[str, Any]]:
-    """The options that choose each rotating frame, by its name."""
-    first, second = (generator.label for generator in scenario(case).grid.generators[:2])
+@cache
+def _generators(case: str) -> list[str]:
+    return [generator.label for generator in scenario(case).grid.generators]
+
+
+def choices(case: str) -> dict[str, dict[str, Any]]:
+    """Options of `hmm` by name: ours, each of the paper's or another frame alone, and all of its."""
+    first, second = _generators(case)[:2]
     return {
-        "centre of inertia (ours)": {},
-        f"G1's angle ({first})": {"frame": first},
-        f"G2's angle ({second})": {"frame": second},
+        "ours": {},
+        "printed split": {"split": "printed"},
+        "network-only defect": {"defect_states": "network"},
+        "G1's angle": {"frame": first},
+        "G2's angle": {"frame": second},
         "synchronous frame": {"frame": "synchronous"},
+        "all as printed": printed_choices(case),
     }
 
 
 def variants(case: str) -> dict[str, Run]:
-    """`hmm` with each of the paper's choices put back alone, and then all together."""
-    choices = printed_choices(case)
-    return {
-        "ours": hmm(case),
-        "printed split": hmm(case, split=choices["split"]),
-        "network-only defect": hmm(case, defect_states=choices["defect_states"]),
-        **{name: hmm(case, **frame) for name, frame in frames(case).items() if frame},
-        "all as printed": hmm(case, as_printed=True),
-    }
-
-
-def choices_over_h(case: str) -> dict[str, dict[str, Any]]:
-    """The options under which the limit in H is sought."""
-    return frames(case) | {"printed split": {"split": "printed"}}
+    return {name: hmm(case, **options) for name, options in choices(case).items()}
 
 
 def period_sweep(case: str, size: str = "full", **changes: Any) -> dict[float, Run]:
@@ -165,8 +163,8 @@ def runs(case: str, size: str) -> list[Run]:
     if case in STABILITY_CASES:
         wanted += [*variants(case).values(), *MICRO_SOLVERS.values()]
     if case == STABILITY_CASES[0]:
-        for options in choices_over_h(case).values():
-            wanted += period_sweep(case, size, **options).values()
+        for name in SWEPT_CHOICES:
+            wanted += period_sweep(case, size, **choices(case)[name]).values()
     if case in PRECISION_CASES:
         wanted += work_precision(case, size)
     return [run for run in dict.fromkeys(wanted) if _affordable(case, size, run)]

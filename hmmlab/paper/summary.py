@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hmmlab.files import replacing
 from hmmlab.paper import charts, ledger, tables
+from hmmlab.paper.gist import gist
 from hmmlab.paper.measured import Measured
 from hmmlab.paper.pictures import save_picture
 from hmmlab.paper.scope import scope
@@ -17,6 +18,8 @@ The paper is Huang, Xiong, Liu and Sun, *A Heterogeneous Multiscale Method for E
 of Power Systems with Inverter-Based Resources*, DOI 10.1109/TPWRS.2025.3539567.
 
 **{tally}**
+
+{gist}
 
 {scope}
 
@@ -52,6 +55,7 @@ def write_summary(folder: Path, target: Path) -> None:
         images.append(f'<img src="{name}" alt="{chart.title}" width="49%">')
     page = _PAGE.format(
         tally=ledger.tally(sections),
+        gist="\n".join(f"- {line}" for line in gist(measured)),
         scope=scope(measured),
         pictures="\n".join(images),
         headline=tables.headline(measured).markdown(),

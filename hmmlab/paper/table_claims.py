@@ -19,6 +19,7 @@ from hmmlab.paper.verdicts import (
     Verdict,
     judged_on_hmm,
     shown,
+    span,
 )
 
 _STAND_IN = "our nodal solver in place of PSCAD"
@@ -30,9 +31,10 @@ def table_2(measured: Measured) -> list[Finding]:
     found = [finding for row in printed.TABLE_2 for finding in _tolerance_row(measured, row)]
     for case in printed.TABLE_2_CASES:
         found += _longest_step(measured, case)
-    ours = [measured.figure(r.case, plan.hmm(r.case, tol=r.tol), "wall_time") for r in _ends()]
-    theirs = [f"{row.time:.3g}" for row in _ends()]
-    return [*found, _times("Execution times (s), first and last row", theirs, ours)]
+    runs = [(row.case, plan.hmm(row.case, tol=row.tol)) for row in printed.TABLE_2]
+    ours = span([partial(measured.score, *run, "wall_time") for run in runs], "{:.3g}", " s")
+    theirs = sorted(row.time for row in printed.TABLE_2)
+    return [*found, _time("Execution times", f"{theirs[0]:.3g} to {theirs[-1]:.3g} s", ours)]
 
 
 def table_3(measured: Measured) -> list[Finding]:
@@ -55,18 +57,14 @@ def table_3(measured: Measured) -> list[Finding]:
         "needs PSCAD",
         "The speed of our nodal solver says nothing of PSCAD's.",
     )
-    ours = measured.figure(literal, hmm, "wall_time")
-    times = _times(f"{literal}: HMM's CPU time (s)", [f"{printed.TABLE_3[0].time}"], [ours])
-    return [*found, over_pscad, times]
+    ours = measured.figure(literal, hmm, "wall_time", "{:.3g} s")
+    time = _time(f"{literal}: HMM's CPU time", f"{printed.TABLE_3[0].time} s", ours)
+    return [*found, over_pscad, time]
 
 
-def _ends() -> tuple[printed.ToleranceRow, ...]:
-    return printed.TABLE_2[0], printed.TABLE_2[-1]
-
-
-def _times(claim: str, paper: list[str], ours: list[str]) -> Finding:
+def _time(claim: str, paper: str, ours: str) -> Finding:
     note = f"The paper used {printed.FIGURES['platform']}."
-    return Finding(claim, ", ".join(paper), ", ".join(ours), Verdict.UNTESTABLE, _NOT_OURS, note)
+    return Finding(claim, paper, ours, Verdict.UNTESTABLE, _NOT_OURS, note)
 
 
 def _tolerance_row(measured: Measured, row: printed.ToleranceRow) -> list[Finding]:

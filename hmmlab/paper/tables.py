@@ -32,7 +32,7 @@ def table_2(measured: Measured, as_printed: bool = False) -> Table:
             (figure("integral_error", _ERROR), _ERROR.format(row.integral_error)),
             (speedup, _FACTOR.format(row.speedup)),
         ]
-        beside = [Remarked(ours, f"paper: {theirs}") for ours, theirs in pairs]
+        beside = [Remarked(ours, f"paper:\N{NO-BREAK SPACE}{theirs}") for ours, theirs in pairs]
         rows.append([row.case, f"{row.tol:g}", *beside, figure("tight_integral_error", _ERROR)])
     columns = "Case", "Tol", "Time (s)", "Mean macro-step (s)", "Integral error", "Speedup over RK4"
     return Table((*columns, "Integral error against tight Taylor"), rows)

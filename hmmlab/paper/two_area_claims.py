@@ -51,18 +51,22 @@ def averaging_gain(measured: Measured, case: str, run: plan.Run) -> float:
 
 
 def _table_1(measured: Measured) -> list[Finding]:
+    case = printed.TWO_AREA_CASES[0]
+
     def kernel_constant() -> float:
         return 1 / quad(lambda s: math.exp(-_TABLE_1["kernel_d"] / (1 - s * s)), -1, 1)[0]
 
     def micro_step() -> float:
-        score = partial(measured.score, printed.TWO_AREA_CASES[0], plan.TAYLOR)
+        score = partial(measured.score, case, plan.TAYLOR)
         return 1e6 * score("micro_time") / score("micro_steps")
 
     constant = "Table I: the C that gives the kernel an integral of 1"
-    step = "Table I: the step that order 30 allows (ours: the mean under defect control, S1)"
+    step = "Table I: the step that order 30 allows, on S1"
+    held = measured.figure(case, plan.FIXED_STEP, "voltage_error", "error {:.1e} pu")
+    mean = [f"the mean step under defect control (held fixed through the fault: {held})"]
     return [
         Claim(constant, _TABLE_1["kernel_c"], SAME, "{:.4f}").judged(kernel_constant),
-        Claim(step, 1e6 * _TABLE_1["step"], CLOSE, "{:.0f} µs").judged(micro_step),
+        Claim(step, 1e6 * _TABLE_1["step"], CLOSE, "{:.0f} µs", mean).judged(micro_step),
     ]
 
 
@@ -117,7 +121,7 @@ def _over_the_sweep(measured: Measured) -> list[Finding]:
 
     gains = f"Speedup over the micro-solver alone is H/η (at H = {_RATIO:g} η, mean of the cases)"
     grows = f"Speedup is proportional to H/η (the fitted power, up to H = {_RATIO:g} η)"
-    falls = f"The error falls with H (at {_RATIO:g} η over that at the smallest H, worst case)"
+    falls = f"The error shrinks as H does (at {_RATIO:g} η over that at the smallest H, worst case)"
     converges = Claim(falls, 1, Rule("above 1", ABOVE.holds), "{:.1f}×", paper_text="converges")
     return judged_on_hmm(
         (Claim(gains, _RATIO, AS_FAST, "{:.2f}×", [_AFTER_LEAD]), gain),

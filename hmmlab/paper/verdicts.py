@@ -118,3 +118,12 @@ def shown(figure: Callable[[], float], form: str = "{:.3g}") -> str:
         return form.format(figure())
     except NoFigure as reason:
         return str(reason)
+
+
+def span(figures: Sequence[Callable[[], float]], form: str, unit: str = "") -> str:
+    """The least and the greatest of some figures as text, or why one of them is lacking."""
+    try:
+        values = sorted(figure() for figure in figures)
+    except NoFigure as reason:
+        return str(reason)
+    return " to ".join(dict.fromkeys(map(form.format, (values[0], values[-1])))) + unit

@@ -85,7 +85,7 @@ def test_the_papers_own_figures_bear_out_every_claim_that_can_be_tested(tmp_path
         ("S3", both("S3", "diverged_at", 1.5), "S3 at H = 2.625 η: speedup"),
         ("S1", both("S1", "wall_time", 0.6), "micro-solver alone"),
         ("S1", both("S1", "wall_time", 9.0), "proportional to H/η"),
-        ("S1", both("S1", "integral_error", 1e-6), "falls with H"),
+        ("S1", both("S1", "integral_error", 1e-6), "shrinks as H"),
         ("S4", both("S4", "integral_error", 0.02), "S4 at Tol = 0.01: integral"),
         ("S4", both("S4", "longest_macro_step", 0.03), "S4: the macro-step rises"),
         ("S5", both("S5", "mean_macro_step", 0.01, tol=1e-3), "S5 at Tol = 0.001: mean"),
@@ -127,12 +127,16 @@ def test_a_diverged_run_is_marked_above_the_data_and_gives_no_point(tmp_path):
 
 
 def test_the_summary_shows_the_verdicts_and_small_pictures(tmp_path):
-    store(tmp_path, "S1")
+    store(tmp_path, "S1", (plan.hmm("S1", as_printed=True), "diverged_at", 1.5))
     store(tmp_path, "S5", *both("S5", "integral_error", 0.25))
     write_summary(tmp_path, tmp_path / "summary")
     page = (tmp_path / "summary" / "README.md").read_text(encoding="utf-8")
     (line,) = (line for line in page.splitlines() if "S5 at Tol = 0.01: integral" in line)
     assert "| 5.1e-04 | 2.5e-01 | **not reproduced**" in line
+    assert "diverges on S1, and runs to the end on S5." in page
+    assert (
+        "speedup over RK4 on S1, S5 is 6.1 to 8.8×" in page
+    )  # Table II, and 4 / (0.12 + 0.88 η/H)
     pictures = list((tmp_path / "summary").glob("*.png"))
     assert len(pictures) == 4
     assert all(f'src="{p.name}"' in page and p.stat().st_size < 100_000 for p in pictures)
