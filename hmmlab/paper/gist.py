@@ -35,7 +35,7 @@ def gist(measured: Measured) -> list[str]:
         f"As printed, on our grids and inverters, the method {as_printed}.",
         f"With {OUR_HMM}, its speedup over RK4 on {', '.join(cases)} is "
         f"{speedup(None, plan.BASELINE)}, and its largest voltage error {error(None)}.",
-        f"The Taylor micro-solver alone gives {speedup(plan.TAYLOR, plan.BASELINE)} of that, "
+        f"That is a product: the Taylor micro-solver gives {speedup(plan.TAYLOR, plan.BASELINE)}, "
         f"and the averaging {speedup(None, plan.TAYLOR)}.",
         f"Our own method, auto, is no part of the paper. On the same cases its speedup over RK4 is "
         f"{speedup(plan.AUTO, plan.BASELINE)}, and its largest voltage error {error(plan.AUTO)}.",

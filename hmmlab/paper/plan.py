@@ -97,7 +97,7 @@ def _generators(case: str) -> list[str]:
 
 
 def choices(case: str) -> dict[str, dict[str, Any]]:
-    """Options of `hmm` by name: ours, each of the paper's or another frame alone, and all of its."""
+    """Options of `hmm` by name: ours, then one change at a time, then all of the paper's."""
     first, second = _generators(case)[:2]
     return {
         "ours": {},
