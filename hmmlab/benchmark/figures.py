@@ -1,0 +1,35 @@
+"""A measured figure beside its target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Figure:
+    what: str
+    value: float
+    unit: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+    note: str = ""
+
+    @property
+    def missed(self) -> bool:
+        """A value that is not a number misses any target."""
+        low, high = self.at_least, self.at_most
+        return not ((low is None or self.value >= low) and (high is None or self.value <= high))
+
+    def __str__(self) -> str:
+        bounds = {">=": self.at_least, "<=": self.at_most}
+        targets = [f"{sign} {self._shown(x)}" for sign, x in bounds.items() if x is not None]
+        verdict = "MISSED" if self.missed else "met" if targets else ""
+        return (
+            f"{self.what:<46}{self._shown(self.value):>10}  {', '.join(targets):<13}"
+            f"{verdict:<8}{self.note}"
+        ).rstrip()
+
+    def _shown(self, value: float) -> str:
+        size = abs(value)
+        digits = ".0f" if size >= 100 else ".2e" if 0 < size < 0.01 else ".3g"
+        return f"{value:{digits}}{self.unit}"

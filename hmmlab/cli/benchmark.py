@@ -1,0 +1,45 @@
+"""Measure the speed and accuracy of the methods, each beside its target. It takes some minutes."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import time
+
+from hmmlab import checks
+from hmmlab.benchmark.parts import PARTS
+from hmmlab.errors import InputError
+
+_THREAD_COUNTS = "OMP", "OPENBLAS", "MKL", "NUMBA"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "parts", metavar="PART", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)"
+    )
+    parser.add_argument(
+        "--strict", action="store_true", help="exit with status 1 if a target is missed"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    names = dict.fromkeys(checks.choice("part", name, PARTS) for name in arguments.parts or PARTS)
+    # The libraries read these when they are first imported.
+    os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS})
+    from hmmlab.studies import provenance
+
+    print(f"{provenance.hardware()}\n{provenance.versions()}")
+    print("One thread; set-up and output every 20 ms included, compilation left out.")
+    missed, skipped, started = [], [], time.perf_counter()
+    for name in names:
+        print(f"\n{PARTS[name].title}", flush=True)
+        try:
+            for figure in PARTS[name].measure():
+                print(f"  {figure}", flush=True)
+                missed += [figure.what] * figure.missed
+        except InputError as error:
+            print(f"  skipped: {error}")
+            skipped.append(name)
+    print(f"\nTook {time.perf_counter() - started:.0f} s.")
+    print(f"Missed: {'; '.join(missed) or 'none'}. Skipped: {', '.join(skipped) or 'none'}.")
+    return int(arguments.strict and bool(missed))
