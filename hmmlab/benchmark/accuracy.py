@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hmmlab.benchmark.agreement import AUTO_BOUNDS, SLIP_TOLERANCE, Agreement, agreement
-from hmmlab.benchmark.figures import Figure
+from hmmlab.benchmark.figures import Figure, shown_errors
 from hmmlab.benchmark.random_studies import random_studies
 from hmmlab.errors import SimulationError
 from hmmlab.grid.cases import paper_cases
@@ -29,8 +29,8 @@ def worst_of(title: str, studies: Sequence[Scenario], **arguments: Any) -> Itera
     for study in studies:
         try:
             found[study.name] = one = agreement(study, **arguments)
-        except SimulationError as error:
-            failures[study.name] = str(error)
+        except SimulationError as diverged:
+            failures[study.name] = str(diverged)
             continue
         if not one.holds:
             failures[study.name] = _described(one)
@@ -58,4 +58,4 @@ def worst_of(title: str, studies: Sequence[Scenario], **arguments: Any) -> Itera
 def _described(found: Agreement) -> str:
     if min(found.slip, found.reference_slip) < math.inf:
         return f"loses synchronism at {found.slip:.4f} s, full EMT at {found.reference_slip:.4f} s"
-    return "errors of " + " / ".join(f"{error:.1e}" for error in found.errors)
+    return shown_errors(found.errors)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -33,3 +34,8 @@ class Figure:
         size = abs(value)
         digits = ".0f" if size >= 100 else ".2e" if 0 < size < 0.01 else ".3g"
         return f"{value:{digits}}{self.unit}"
+
+
+def shown_errors(errors: Iterable[float]) -> str:
+    """Of voltage, current and speed."""
+    return "errors " + " / ".join(f"{error:.1e}" for error in errors)

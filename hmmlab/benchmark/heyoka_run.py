@@ -26,14 +26,14 @@ from hmmlab.system.topology import topology_at
 @dataclass(frozen=True)
 class Setting:
     tol: float
-    located: bool = True  # limiters as events, or else decided once a step
+    located: bool = False  # limiters as events, or else decided once a step
     three_phase: bool = False
     compact_mode: bool = False
     fast_math: bool = True
     slp_vectorize: bool = False
 
     def __str__(self) -> str:
-        words = [f"tol {self.tol:g}", "a b c" if self.three_phase else "α β"]
+        words = [f"tol {self.tol:g}", "three-phase" if self.three_phase else "alpha-beta"]
         words.append("compact" if self.compact_mode else "unrolled")
         words += [flag for flag in ("fast_math", "slp_vectorize") if getattr(self, flag)]
         return ", ".join([*words, "limiters as events" if self.located else "limiters once a step"])
@@ -78,7 +78,6 @@ class HeyokaRun:
             fast_math=setting.fast_math,
             slp_vectorize=setting.slp_vectorize,
         )
-        self.steps = 0
 
     def states(self, times: np.ndarray) -> np.ndarray:
         """heyoka's own work: its variables at these times, from its dense output."""
@@ -87,15 +86,14 @@ class HeyokaRun:
         integrator.pars[:] = equations.parameters
         if integrator.with_events:
             integrator.reset_cooldowns()
-        pieces, self.steps = [], 0
+        pieces = []
         for stop, device in [*self.trips, (self.study.duration, None)]:
             wanted = times[(times >= integrator.time) & (times < stop)]
             grid = np.union1d(wanted, [integrator.time, stop])
-            outcome, _, _, steps, _, states = integrator.propagate_grid(grid)
+            outcome, *_, states = integrator.propagate_grid(grid)
             if outcome != heyoka.taylor_outcome.time_limit:
                 return np.full((len(times), integrator.dim), np.nan)
             pieces.append(states[np.isin(grid, wanted)])
-            self.steps += steps
             if device is not None:
                 integrator.pars[equations.service[device]] = 0.0
         return np.vstack([*pieces, states[-1]])[: len(times)]

@@ -57,7 +57,8 @@ class Equations:
         self.start = from_row @ self._rest
         self._variables = [heyoka.expression(f"x{i}") for i in range(len(self.start))]
 
-        device_rates, currents = {}, {}
+        device_rates: dict[int, Expression] = {}
+        currents: dict[int, Expression] = {}  # by where each lies in the row
         for group in system.groups:
             for lane, device in enumerate(group.members.tolist()):
                 values = {name: float(column[lane]) for name, column in group.parameters.items()}

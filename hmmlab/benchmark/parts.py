@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ class Part(NamedTuple):
 
     title: str
     measure: Callable[[], Iterator[Figure]]
+    by_default: bool = True
 
 
 def _ratios() -> Iterator[Figure]:
@@ -24,12 +26,12 @@ def _ratios() -> Iterator[Figure]:
     return ratios.measure()
 
 
-def _heyoka() -> Iterator[Figure]:
+def _heyoka(*, searching: bool) -> Iterator[Figure]:
     if find_spec("heyoka") is None:
         raise InputError("heyoka is not installed: pip install --only-binary :all: heyoka")
     from hmmlab.benchmark import heyoka_ratios
 
-    return heyoka_ratios.measure()
+    return heyoka_ratios.search() if searching else heyoka_ratios.measure()
 
 
 def _accuracy() -> Iterator[Figure]:
@@ -49,9 +51,13 @@ def _sweep() -> Iterator[Figure]:
 
 PARTS = {
     "ratios": Part("Speed of the methods against each other", _ratios),
-    "heyoka": Part("Speed against heyoka, at its fastest setting of equal accuracy", _heyoka),
+    "heyoka": Part(
+        "Speed against heyoka, at its fastest setting of equal accuracy",
+        partial(_heyoka, searching=False),
+    ),
     "accuracy": Part("Errors of auto against a tight Taylor run", _accuracy),
     "scaling": Part("Time and memory on large grids", processes.scaling),
     "start": Part("Time to a first result", processes.first_results),
     "sweep": Part("A sweep on two cores", _sweep),
+    "heyoka-search": Part("heyoka's settings", partial(_heyoka, searching=True), by_default=False),
 }

@@ -47,7 +47,7 @@ def scaling(copies: tuple[int, int] = (10, 100)) -> Iterator[Figure]:
     if sys.platform == "win32":
         raise InputError("peak memory is measured on Linux and macOS only")
     for method in ("auto", "taylor"):
-        few, many = (_large_run(method, count, _SCALING_DURATION) for count in copies)
+        few, many = (large_run(method, count, _SCALING_DURATION) for count in copies)
         yield Figure(
             f"{method}: time on {many['buses']} buses over {few['buses']}",
             many["seconds"] / few["seconds"],
@@ -58,13 +58,14 @@ def scaling(copies: tuple[int, int] = (10, 100)) -> Iterator[Figure]:
         what = f"{method}: peak memory on {many['buses']} buses"
         yield Figure(what, many["megabytes"], " MB", at_most=2000)
         if method == "auto":
-            longer = _large_run(method, copies[0], 10 * _SCALING_DURATION)
+            longer = large_run(method, copies[0], 10 * _SCALING_DURATION)
             note = f"{longer['megabytes']:.0f} MB against {few['megabytes']:.0f} MB"
             growth = longer["megabytes"] - few["megabytes"]
             yield Figure("auto: more memory for ten times as long", growth, " MB", note=note)
 
 
-def _large_run(method: str, copies: int, duration: float) -> dict[str, Any]:
+def large_run(method: str, copies: int, duration: float) -> dict[str, Any]:
+    """`buses`, `seconds` and `megabytes` of one run in a process of its own."""
     return json.loads(_python(_LARGE_RUN.format(arguments=(method, copies, duration))))
 
 
@@ -73,4 +74,6 @@ def _python(code: str, **environment: str) -> str:
     paths = [str(Path(hmmlab.__file__).parent.parent), os.environ.get("PYTHONPATH", "")]
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     command, variables = [sys.executable, "-P", "-c", code], os.environ | environment
-    return subprocess.run(command, env=variables, stdout=subprocess.PIPE, check=True, text=True).stdout
+    return subprocess.run(
+        command, env=variables, stdout=subprocess.PIPE, check=True, text=True
+    ).stdout

@@ -22,6 +22,7 @@ COMMANDS: list[str] = [
     "check",
     "models",
     "validate",
+    "benchmark",
     "run",
     "sweep",
 ]

@@ -10,12 +10,15 @@ from hmmlab import checks
 from hmmlab.benchmark.parts import PARTS
 from hmmlab.errors import InputError
 
-_THREAD_COUNTS = "OMP", "OPENBLAS", "MKL", "NUMBA"
+_THREAD_COUNTS = "OMP", "OPENBLAS", "MKL"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "parts", metavar="PART", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)"
+        "parts",
+        metavar="PART",
+        nargs="*",
+        help=f"any of {', '.join(PARTS)} (default: all but the last)",
     )
     parser.add_argument(
         "--strict", action="store_true", help="exit with status 1 if a target is missed"
@@ -23,7 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    names = dict.fromkeys(checks.choice("part", name, PARTS) for name in arguments.parts or PARTS)
+    chosen = arguments.parts or [name for name, part in PARTS.items() if part.by_default]
+    names = dict.fromkeys(checks.choice("part", name, PARTS) for name in chosen)
     # The libraries read these when they are first imported.
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS})
     from hmmlab.studies import provenance
