@@ -6,11 +6,7 @@ it cannot make a mode grow.
 
 from __future__ import annotations
 
-import copy
 from collections import defaultdict
-
-import numpy as np
-from scipy import sparse
 
 from hmmlab.grid.equipment import Branch
 from hmmlab.grid.model import Grid
@@ -18,8 +14,6 @@ from hmmlab.grid.short_branches import least_reactances
 from hmmlab.system import elements
 from hmmlab.system.circuit import FIXED, Circuit
 
-_RESONANCE = 4000.0  # Hz, of a bus's least capacitance with the inductors at it
-_SNUBBER_CORNER = 0.5  # as a share of that frequency
 _HIGHEST_X_OVER_R = 100.0  # away from the fundamental; a lossless loop would never settle
 _CAPACITOR_INDUCTANCE = 0.02  # as a share of a series capacitor's reactance
 _LAG = 0.02  # s, of the filter that tells the fundamental from the rest
@@ -105,57 +99,3 @@ def _add_filter(circuit: Circuit, element: int, name: str) -> int:
     circuit.couple(follower, follower, complex(-1, circuit.omega0 * _LAG))
     circuit.couple(follower, element, 1.0, 0.0)
     return follower
-
-
-def add_stray(circuit: Circuit, grid: Grid) -> None:
-    """Give each bus the capacitance that keeps its fastest mode near `_RESONANCE`."""
-    count, harmonic = len(grid.buses), _RESONANCE / grid.frequency
-    so_far = copy.copy(circuit)  # a circuit keeps the first tables that it is asked for
-    masses = so_far.masses() * circuit.omega0
-    rows, columns, *sequences = so_far.couplings()
-    shape = len(circuit.names), len(circuit.names)
-    couplings = [sparse.csr_array((values, (rows, columns)), shape) for values in sequences]
-    # Σ 1/X over the inductors at each bus.
-    stiffness, zero_stiffness = (
-        abs(coupling * coupling.T)[:count, count:] @ abs(1 / mass[count:])
-        for coupling, mass in zip(couplings, masses, strict=True)
-    )
-    sources = np.bincount(
-        [grid.bus_positions[generator.bus] for generator in grid.generators],
-        [g.mva / grid.base_mva / g.source.reactance for g in grid.generators],
-        count,
-    )
-    conductance = -couplings[0].diagonal()[:count].real
-    least = np.maximum(stiffness + sources, zero_stiffness) / harmonic**2
-    circuit.least_susceptance = least = np.maximum(least, conductance / harmonic)
-
-    branches = defaultdict(list)
-    for owner, branch in enumerate(grid.branches):
-        branches[branch.from_bus].append(owner)
-        branches[branch.to_bus].append(owner)
-    for position in np.flatnonzero(masses[0, :count] < least).tolist():
-        number, added = grid.buses[position].number, least[position] - masses[0, position]
-        loss = _add_tank(circuit, position, number, added, 1 / (_SNUBBER_CORNER * harmonic))
-        # The branches make up the loss, so that a bus which they have all left goes dead.
-        owners = branches[number] or [FIXED]
-        for owner in owners:
-            circuit.couple(position, position, loss / len(owners), 0.0, owner)
-
-
-def _add_tank(circuit: Circuit, bus: int, number: int, susceptance: float, lag: float) -> float:
-    """A capacitor, as much again behind a resistor, and a reactor that cancels both.
-
-    Returns their conductance at the fundamental. The resistor's share rises with the frequency and
-    the reactor's falls, and at the fundamental they are equal. So no frequency has less, and the
-    caller may take it off at all frequencies.
-    """
-    voltage, behind_resistor = circuit.phasors[bus], 1 / complex(1, lag)
-    circuit.store(bus, susceptance)
-    snubber = circuit.element(f"snubber {number}", behind_resistor * voltage)
-    circuit.store(snubber, susceptance)
-    for near, far in ((bus, snubber), (snubber, bus)):
-        circuit.couple(near, near, -susceptance / lag)
-        circuit.couple(near, far, susceptance / lag)
-    admittance = 1j * susceptance * (1 + behind_resistor)
-    elements.add_shunt(circuit, bus, admittance.conjugate(), f"stray reactor {number}")
-    return 2 * admittance.real

@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from hmmlab.grid.model import Grid
-from hmmlab.system import imported
+from hmmlab.system import imported, stray
 from hmmlab.system.circuit import Circuit
 from hmmlab.system.elements import add_branch, add_grounding, add_shunt
 
@@ -57,7 +57,7 @@ def build_circuit(
             x0 = generator.x0 * grid.base_mva / generator.mva
             add_grounding(circuit, at[generator.bus], x0, f"grounding {generator.label}")
     if grid.imported:
-        imported.add_stray(circuit, grid)
+        stray.add_stray(circuit, grid)
     return circuit, currents
 
 

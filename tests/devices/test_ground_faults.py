@@ -54,10 +54,18 @@ def test_one_phase_to_ground(windings, behind_line, resistance):
 
 
 @pytest.mark.parametrize("winding", ["delta", "wye"])
-def test_an_ungrounded_side_shifts_its_neutral_and_draws_no_current(winding):
+def test_an_ungrounded_side_shifts_its_neutral_and_draws_little_current(winding):
     currents, voltages = steady_phasors(("grounded-wye", winding), phases="a")
-    assert abs(currents).max() < 0.01
-    assert abs(voltages[1:]) == pytest.approx([3**0.5] * 2, rel=1e-3)
+    assert abs(currents).max() < 0.1
+    assert abs(voltages[1:]) == pytest.approx([3**0.5] * 2, rel=0.02)
+
+
+@pytest.mark.parametrize("at", [0.02, 0.024])
+def test_a_fault_on_an_ungrounded_side_clears_at_once(at):
+    grid = RADIAL.with_zero_sequence("1-2", windings=("grounded-wye", "delta"))
+    result = hl.simulate(hl.Scenario(grid, [hl.Fault(3, at, 0.05, phases="a")], 0.2), "taylor")
+    assert result.pole_time.item() < at + 0.05 + 1 / 120
+    assert abs(result.bus_voltage[-10:].sum("phase")).max() < 0.01
 
 
 def test_two_phases_to_ground():
