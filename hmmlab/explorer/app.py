@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import sys
 from typing import Any
 
 import panel as pn
@@ -21,6 +21,8 @@ class Explorer(State):
         return View(self).panel
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        if "ipykernel" not in sys.modules:  # IPython in a terminal
+            return None
         style.activate()
         # Or the widgets would fetch their style sheets from the web.
         pn.config.inline = True  # type: ignore[misc]
@@ -38,9 +40,9 @@ def explore(*results: Any, **named: Any) -> Explorer:
     """
     given: list[tuple[str, Any]] = []
     for item in (*results, named):
-        if type(item) is not dict and not isinstance(item, list | tuple):
+        if not isinstance(item, dict | list | tuple):
             item = [item]
-        pairs = item.items() if isinstance(item, Mapping) else (("", one) for one in item)
+        pairs = item.items() if isinstance(item, dict) else (("", one) for one in item)
         given += [(str(name), one) for name, one in pairs]
     if not given:
         raise InputError("explore needs a result, such as hl.simulate(hl.scenario('S1'))")

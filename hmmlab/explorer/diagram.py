@@ -9,6 +9,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, PanTool, ResetTool, WheelZoomTool
 
 from hmmlab.explorer.state import State
+from hmmlab.plots import style
 from hmmlab.plots.diagram import branch_table, bus_table, one_line
 from hmmlab.results.selection import VARIABLES
 from hmmlab.studies.scenario import Scenario
@@ -16,7 +17,7 @@ from hmmlab.studies.scenario import Scenario
 _WIDTH, _TALLEST = 600, 270  # pixels
 _BUS_RADIUS, _REACH = 0.3, 0.6  # where neighbours are one unit apart
 _MARGIN = 1.6
-_PICKED = {"color": "#f2c14e", "alpha": 0.8, "level": "underlay"}
+_PICKED = {"color": style.HIGHLIGHT, "alpha": 0.8, "level": "underlay"}
 
 
 class Diagram:

@@ -134,16 +134,16 @@ def _colors(signals: Sequence[_Signal]) -> list[str]:
 
 
 def _notes(traces: Sequence[Trace], missing: Sequence[str]) -> Iterator[str]:
+    sparse = any(trace.shapes.sparse for trace in traces)
     if missing:
         more = f" and {len(missing) - 4} more" if len(missing) > 4 else ""
-        yield f"Not recorded: {', '.join(missing[:4])}{more}. Zoom in and use EMT detail."
-    if any(trace.shapes.sparse for trace in traces):
-        yield (
-            "The samples are too far apart to show the wave: there a band is ± the magnitude of "
-            "the three phases. Zoom in and use EMT detail."
-        )
+        yield f"Not recorded: {', '.join(missing[:4])}{more}."
+    if sparse:
+        yield "Too few samples for the wave: a band there is ± the three-phase magnitude."
     elif any(trace.shapes.band for trace in traces):
         yield "A band runs from trough to crest."
+    if missing or sparse:
+        yield "Zoom in and use EMT detail."
 
 
 def shading(runs: Sequence[Run], span: Span) -> tuple[Array, str]:

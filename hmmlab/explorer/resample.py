@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmlab.plots.traces import Array, Span, envelope, thinned
+from hmmlab.plots.traces import Array, Span, thinned
 
 _MOST_CYCLES = 45  # that a line can show apart
 _SAMPLES_A_CYCLE = 6  # the fewest that may be joined by a line
@@ -53,18 +53,30 @@ def wave_shapes(
     cycles, sparse = gaps.sum(), bool(wide.any())
     if cycles <= _MOST_CYCLES and gaps[wide].sum() <= cycles / 2:
         breaks = np.flatnonzero(wide) + 1
-        line = thinned(np.insert(time, breaks, time[breaks]), np.insert(values, breaks, np.nan))
+        broken = np.insert(time, breaks, time[breaks]), np.insert(values, breaks, np.nan)
+        line = thinned(*broken, max(bins, int(_SAMPLES_A_CYCLE * cycles)))
         return Shapes(line, None, _few(time, values, _MOST_DOTS), sparse)
     lone = np.r_[True, wide] & np.r_[wide, True]
     lows = highs = _with_crests(values, gaps)
     if sparse:
         known = np.nan if amplitude is None else amplitude
         lows, highs = np.where(lone, -known, lows), np.where(lone, known, highs)
-    bins = int(np.clip(cycles / _CYCLES_A_BIN, 1, bins))
-    middles, low, _ = envelope(time, lows, bins)
-    middles[0], middles[-1] = time[0], time[-1]
-    band = middles, low, envelope(time, highs, bins)[2]
+    band = _band(time, lows, highs, int(cycles / _CYCLES_A_BIN), bins)
     return Shapes(None, band, _few(time, values, _MOST_LONE_DOTS), sparse)
+
+
+def _band(
+    time: Array, lows: Array, highs: Array, stretches: int, bins: int
+) -> tuple[Array, Array, Array]:
+    """The extremes of each cycle, thinned only then: wider bins would swallow a short dip."""
+    edges = np.linspace(time[0], time[-1], max(stretches, 1), endpoint=False)
+    starts = np.unique(np.searchsorted(time, edges))
+    middles = np.add.reduceat(time, starts) / np.diff(starts, append=len(time))
+    middles = np.r_[time[0], middles, time[-1]]
+    low = np.pad(np.fmin.reduceat(lows, starts), 1, "edge")
+    high = np.pad(np.fmax.reduceat(highs, starts), 1, "edge")
+    kept = np.isin(middles, np.r_[tuple(thinned(middles, y, bins // 4)[0] for y in (low, high))])
+    return middles[kept], low[kept], high[kept]
 
 
 def _with_crests(values: Array, gaps: Array) -> Array:

@@ -68,7 +68,8 @@ class State(param.Parameterized):
         for run in self.active:
             if name in run.stored.variables:
                 return style.axis_label(run.stored.variables[name])
-        return f"{VARIABLES[name].long_name} ({VARIABLES[name].units})"
+        known = VARIABLES.get(name)
+        return f"{known.long_name} ({known.units})" if known else name
 
     def pick(self, variable: str, labels: Any = None, phases: Any = None) -> None:
         """Chart these labels of a variable: all recorded ones for None, and no chart for []."""
@@ -130,7 +131,7 @@ class State(param.Parameterized):
                 remarks.append(f"No EMT detail of {run.name}: {error}")
         if any(details.values()):
             remarks.append(
-                "Lines are full EMT, run again from a snapshot. Dots are stored samples."
+                "Lines are full EMT from the last snapshot; any dots are stored samples."
             )
         charts = {
             name: drawing(name, labels, self.phases, details, self.span)

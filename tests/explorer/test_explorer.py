@@ -1,0 +1,183 @@
+"""The explorer without a browser: what its widgets and charts hold."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hmmlab as hl
+from hmmlab.explorer import runs
+from hmmlab.explorer.view import View
+from hmmlab.plots.diagram import bus_table
+
+
+@pytest.fixture(scope="module")
+def study():
+    return replace(hl.scenario("S1"), duration=3.0)
+
+
+@pytest.fixture(scope="module")
+def result(study):
+    return hl.simulate(study)
+
+
+def shown(*results, **named):
+    explorer = hl.explore(*results, **named)
+    return explorer, View(explorer)
+
+
+def lines(view, variable):
+    data = view.charts[variable].layers["lines"].data
+    return dict(zip(data["trace"], zip(data["xs"], data["ys"], strict=True), strict=True))
+
+
+def click(view, grid, *buses):
+    """At a bus, or halfway between two."""
+    view.picker.click(*bus_table(grid).set_index("bus").loc[list(buses), ["x", "y"]].mean())
+
+
+def test_it_opens_on_the_fault_and_zooms_to_the_stored_samples(result):
+    explorer, view = shown(result)
+    assert explorer.picked == {"bus_voltage": [7], "speed": ["2:1", "3:1", "4:1"]}
+    explorer.pick("branch_current", "8-7:1", phases="bc")
+    view.start.value, view.stop.value = 0.2, 0.25
+    time, values = lines(view, "branch_current")["branch 7-8:1 c"]
+    expected = result.branch_current.sel(branch="7-8:1", phase="c", time=slice(0.2, 0.25))
+    np.testing.assert_array_equal([time, values], [expected.time, expected])
+
+
+def test_the_magnitude_is_the_solvers(study):
+    result = hl.simulate(study, record=["bus_voltage", "voltage_magnitude"])
+    explorer, view = shown(result)
+    explorer.pick("bus_voltage", 8, "magnitude")
+    time, values = lines(view, "bus_voltage")["bus 8 magnitude"]
+    np.testing.assert_allclose(values, result.voltage_magnitude.sel(bus=8, time=time), atol=1e-9)
+
+
+def test_detail_in_a_macro_step_is_full_emt_also_of_what_was_not_recorded(study, tmp_path):
+    small = hl.simulate(study, sample=0.05, record={"bus_voltage": [7]})
+    assert not small.resolved.sel(time=slice(2.4, 2.6)).any()
+    small.to_netcdf(tmp_path / "small.nc")
+    explorer, view = shown(tmp_path / "small.nc")
+    click(view, study.grid, 9)
+    assert "Not recorded: bus 9." in view.charts["bus_voltage"].legend.text
+    explorer.look_at(2.5, 2.5 + 1 / 60, detail=True)
+    time, values = lines(view, "bus_voltage")["bus 9 a"]
+    tight = hl.simulate(study, "taylor", time, {"bus_voltage": [9]}, defect=1e-7)
+    assert len(time) > 500
+    np.testing.assert_allclose(values, tight.bus_voltage[:, 0, 0], atol=1e-3)
+
+
+def test_a_small_pan_reuses_the_detail_and_a_long_span_needs_none(result, monkeypatch):
+    calls = []
+    monkeypatch.setattr(runs, "zoom", lambda *a, **k: calls.append(a) or hl.zoom(*a, **k))
+    explorer, view = shown(result)
+    explorer.look_at(0, 3, detail=True)
+    assert not calls and "0.5 s or less" in view.remarks.text
+    for span in [(0.2, 0.3), (0.21, 0.31), (0.25, 0.27)]:
+        explorer.look_at(*span)
+    assert len(calls) == 1
+    explorer.look_at(0.25, 0.2501)
+    assert len(calls) == 2
+
+
+def test_clicks_and_lists_pick_alike(study, result):
+    explorer, view = shown(result)
+    picker = view.picker
+    click(view, study.grid, 9)
+    assert picker.labels.value == explorer.picked["bus_voltage"] == [7, 9]
+    picker.search.value_input = "10"
+    picker.labels.value = [10]
+    click(view, study.grid, 7)
+    assert explorer.picked["bus_voltage"] == [9, 10]
+    click(view, study.grid, 5, 6)
+    assert (picker.variable.value, picker.labels.value) == ("branch_current", ["5-6:1"])
+    picker.variable.value = "rotor_angle"
+    click(view, study.grid, 3)
+    picker.click(99, 99)
+    picker.variable.value = "speed"
+    picker.labels.value = []
+    assert explorer.picked["rotor_angle"] == ["3:1"]
+    assert list(view.charts) == ["bus_voltage", "branch_current", "rotor_angle"]
+
+
+def test_runs_of_different_grids_and_lengths_are_overlaid(result):
+    other = hl.simulate(hl.Scenario(hl.load("ieee39"), [], 0.05), "taylor")
+    explorer, view = shown(result, result, short=other)
+    explorer.pick("bus_voltage", [7, 39])
+    names = ["S1 auto: bus 7 a", "S1 auto (2): bus 7 a", "short: bus 7 a", "short: bus 39 a"]
+    assert list(lines(view, "bus_voltage")) == names
+    explorer.look_at(2, 2.1, detail=True)
+    assert not len(lines(view, "bus_voltage")["short: bus 7 a"][0])
+    view.picker.runs.value = ["short"]
+    assert explorer.span == (0, 0.05)
+    click(view, hl.load("ieee39"), 21)
+    assert explorer.picked["bus_voltage"] == [7, 39, 21]
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        lambda result: result.sel(bus=8, phase="b"),
+        lambda result: result.bus_voltage.sel(bus=[8]),
+        lambda result: result[["rotor_angle"]].isel(time=[5]),
+        lambda result: (result.speed.mean("machine") - 1).rename("mean slip"),
+        lambda result: hl.zoom(result, 0.1, 0.2, record={"states": ["bus 7", "2:1"]}),
+        lambda result: result[["resolved", "macro_step"]].fillna(0.0),
+    ],
+)
+def test_any_part_of_a_result_is_drawn(result, part):
+    explorer, view = shown(part(result))
+    for detail in (False, True):
+        explorer.look_at(0.1, 0.15, detail)
+        first = next(iter(view.charts))
+        assert all(np.isfinite(values).any() for _, values in lines(view, first).values())
+        assert lines(view, first)
+
+
+def test_a_result_of_an_undefined_device_is_drawn_and_says_why_there_is_no_detail(result):
+    study = json.loads(result.attrs["study"])
+    study["grid"]["generators"]["exciter"][1]["model"] = "user.<Mine>"
+    explorer, view = shown(result.assign_attrs(study=json.dumps(study)))
+    explorer.look_at(1, 1.1, detail=True)
+    assert "No EMT detail" in view.remarks.text and "&lt;Mine&gt;" in view.remarks.text
+    assert len(lines(view, "bus_voltage")["bus 7 a"][0]) == 101
+
+
+def test_on_s6_the_browser_is_sent_little_and_little_is_read(tmp_path):
+    result = hl.simulate(hl.scenario("S6"), "taylor", record=["bus_voltage", "speed"])
+    result.to_netcdf(tmp_path / "S6.nc")
+    with xr.open_dataset(tmp_path / "S6.nc") as stored:
+        explorer, view = shown(stored)
+        assert sum(len(time) for time, _ in lines(view, "bus_voltage").values()) < 1000
+        explorer.pick("speed")
+        explorer.pick("bus_voltage", phases="abc")
+        for span in [(0, 8), (1, 1.7), (0.3, 0.32)]:
+            explorer.look_at(*span)
+            for name, chart in view.charts.items():
+                points = sum(len(time) for time, _ in lines(view, name).values())
+                assert points + len(chart.layers["dots"].data["x"]) < 100_000
+        assert "first 100 of 1170" in view.charts["bus_voltage"].legend.text
+        assert not stored.bus_voltage.variable._in_memory
+
+
+def test_mistakes_are_named(result, tmp_path):
+    (tmp_path / "text.nc").write_text("not netCDF")
+    explorer = hl.explore(result)
+    mistakes = {
+        "needs a result": hl.explore,
+        "must be a Dataset": lambda: hl.explore(hl.scenario("S1")),
+        "no result file": lambda: hl.explore(tmp_path / "absent.nc"),
+        "not a stored result": lambda: hl.explore(tmp_path / "text.nc"),
+        "no samples": lambda: hl.explore(hl.power_flow(hl.load("kundur"))),
+        "Did you mean bus_voltage": lambda: explorer.pick("bus_votage", 7),
+        "unknown bus 70": lambda: explorer.pick("bus_voltage", 70),
+        "unknown phase": lambda: explorer.pick("bus_voltage", 7, "x"),
+        "stop must be above": lambda: explorer.look_at(2, 1),
+        "unknown run": lambda: explorer.overlay("S2"),
+    }
+    for message, mistake in mistakes.items():
+        with pytest.raises(hl.InputError, match=message):
+            mistake()
