@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from typing import Any
 
@@ -12,6 +13,8 @@ from hmmlab.explorer.runs import runs_of
 from hmmlab.explorer.state import State
 from hmmlab.explorer.view import View
 from hmmlab.plots import style
+
+_TAG_IN_SCRIPT = re.compile("<(?=/?script|!--)", re.IGNORECASE)
 
 
 class Explorer(State):
@@ -26,16 +29,26 @@ class Explorer(State):
         style.activate()
         # Or the widgets would fetch their style sheets from the web.
         pn.config.inline = True  # type: ignore[misc]
-        return self.__panel__()._repr_mimebundle_(include, exclude)
+        data, metadata = self.__panel__()._repr_mimebundle_(include, exclude)
+        if "text/html" in data:  # not where Panel shows itself as an ipywidget
+            data["text/html"] = _sealed(data["text/html"])
+        return data, metadata
 
     def __repr__(self) -> str:
         return f"<Explorer of {', '.join(self.shown)}: it is live in JupyterLab>"
 
 
+def _sealed(html: str) -> str:
+    """Panel puts the widgets' text in its script as it is, so a name could end the script."""
+    before, opening, rest = html.partition("<script")
+    code, closing, after = rest.rpartition("</script>")
+    return before + opening + _TAG_IN_SCRIPT.sub(r"\\u003c", code) + closing + after
+
+
 def explore(*results: Any, **named: Any) -> Explorer:
     """Look into results in JupyterLab: pick signals, overlay runs, and zoom down to one cycle.
 
-    Each is a result, a stored one's path, a sweep or one of its cases, or a list or dict of these.
+    Each is a result, a sweep or one of its cases, the path of either, or a list or dict of these.
     A keyword or a dict's key names the run.
     """
     given: list[tuple[str, Any]] = []

@@ -19,6 +19,7 @@ from hmmlab.results.selection import VARIABLES, selected
 from hmmlab.results.signals import one_run, timed
 from hmmlab.studies.scenario import Scenario
 from hmmlab.studies.stored import study_of
+from hmmlab.studies.sweep_folder import open_sweep
 from hmmlab.studies.zoom import zoom
 
 LONGEST_DETAIL = 0.5  # s
@@ -139,7 +140,8 @@ def runs_of(given: Sequence[tuple[str, Any]]) -> tuple[dict[str, Run], list[str]
     found: list[tuple[Run, bool]] = []
     for name, item in given:
         if isinstance(item, str | os.PathLike):
-            name, item = name or Path(item).stem, _opened(Path(item).expanduser())
+            path = Path(item).expanduser()
+            name, item = name or ("" if path.is_dir() else path.stem), _opened(path)
         if isinstance(item, xr.Dataset) and "case" in item.dims:
             found += [(run, index == 0) for index, run in enumerate(_cases(name, item))]
         else:
@@ -153,6 +155,8 @@ def runs_of(given: Sequence[tuple[str, Any]]) -> tuple[dict[str, Run], list[str]
 
 
 def _opened(path: Path) -> xr.Dataset:
+    if path.is_dir():
+        return open_sweep(path)
     if not path.is_file():
         raise InputError(f"there is no result file {path}")
     try:
@@ -167,7 +171,7 @@ def _cases(name: str, sweep: xr.Dataset) -> list[Run]:
     cases = [
         Run(f"{name} {label}{'' if status == 'ok' else f' ({status})'}".strip(), sweep.isel(case=i))
         for i, (label, status) in enumerate(zip(labels, statuses, strict=True))
-        if status != "failed"
+        if status not in ("failed", "missing")
     ]
     if not cases:
         raise InputError("no case of the sweep has a result")

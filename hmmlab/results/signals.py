@@ -11,6 +11,7 @@ import xarray as xr
 
 from hmmlab.errors import InputError
 from hmmlab.results.selection import VARIABLES
+from hmmlab.results.stacked import case_of
 
 _BLOCK = 2**20  # values read at a time, so that a result on disk need not fit in memory
 
@@ -31,6 +32,7 @@ def one_run(result: Any) -> xr.Dataset:
         result = result.to_dataset(name=result.name or "value")
     if not isinstance(result, xr.Dataset):
         raise InputError(f"result must be a Dataset from hl.simulate, not {type(result).__name__}")
+    result = case_of(result)
     if not result.sizes.get("time") or "time" not in result.coords or not timed(result):
         raise InputError("the result has no samples over time")
     if not (np.diff(result["time"].values) > 0).all():

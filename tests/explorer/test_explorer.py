@@ -143,24 +143,43 @@ def test_a_result_of_an_undefined_device_is_drawn_and_says_why_there_is_no_detai
     explorer, view = shown(result.assign_attrs(study=json.dumps(study)))
     explorer.look_at(1, 1.1, detail=True)
     assert "No EMT detail" in view.remarks.text and "&lt;Mine&gt;" in view.remarks.text
-    assert len(lines(view, "bus_voltage")["bus 7 a"][0]) == 101
+    assert len(lines(view, "bus_voltage")["bus 1 a"][0]) == 101
 
 
 def test_on_s6_the_browser_is_sent_little_and_little_is_read(tmp_path):
-    result = hl.simulate(hl.scenario("S6"), "taylor", record=["bus_voltage", "speed"])
+    study = replace(hl.scenario("S6"), duration=2.0)
+    result = hl.simulate(study, "taylor", sample=2.5e-4, record=["bus_voltage", "speed"])
     result.to_netcdf(tmp_path / "S6.nc")
     with xr.open_dataset(tmp_path / "S6.nc") as stored:
         explorer, view = shown(stored)
         assert sum(len(time) for time, _ in lines(view, "bus_voltage").values()) < 1000
         explorer.pick("speed")
         explorer.pick("bus_voltage", phases="abc")
-        for span in [(0, 8), (1, 1.7), (0.3, 0.32)]:
+        for span in [(0, 2), (1, 1.7), (0.3, 0.32)]:
             explorer.look_at(*span)
             for name, chart in view.charts.items():
                 points = sum(len(time) for time, _ in lines(view, name).values())
                 assert points + len(chart.layers["dots"].data["x"]) < 100_000
         assert "first 100 of 1170" in view.charts["bus_voltage"].legend.text
         assert not stored.bus_voltage.variable._in_memory
+
+
+def test_a_sweeps_cases_are_chosen_from_a_list_and_exported(study, tmp_path):
+    short = replace(study, duration=0.3)
+    cases = {"near": short, "far": replace(short, events=[hl.Fault(9, 0.1, 0.05)], duration=0.2)}
+    sweep = hl.sweep(cases, out=tmp_path / "sweep", workers=1, metrics=False, method="taylor")
+    single = hl.simulate(cases["far"], "taylor")
+    for explorer, view in (shown(sweep), shown(tmp_path / "sweep")):
+        assert (list(explorer.runs), explorer.shown) == (["near", "far"], ["near"])
+        view.picker.runs.value = ["far"]
+        _, values = lines(view, "bus_voltage")["bus 7 a"]
+        np.testing.assert_array_equal(values, single.bus_voltage.sel(bus=7, phase="a"))
+    explorer, view = shown(sweep.sel(case="far"))
+    explorer.look_at(0.1, 0.12, detail=True)
+    assert len(lines(view, "bus_voltage")["bus 9 a"][0]) > 500
+    hl.to_csv(sweep.sel(case="far"), tmp_path / "case.csv")
+    hl.to_csv(single, tmp_path / "single.csv")
+    assert (tmp_path / "case.csv").read_bytes() == (tmp_path / "single.csv").read_bytes()
 
 
 def test_mistakes_are_named(result, tmp_path):

@@ -43,6 +43,7 @@ def test_a_short_dip_and_a_spike_survive_in_a_long_run(sample):
 def test_a_true_oscillation_of_the_amplitude_is_kept():
     time = np.arange(0, 2, 1e-3)
     at, _, high = shapes(time, wave(time, amplitude=1 + 0.01 * np.sin(2 * np.pi * 3 * time))).band
+    at, high = at[1:-1], high[1:-1]  # the ends only reach to the chart's edges
     np.testing.assert_allclose(high, 1 + 0.01 * np.sin(2 * np.pi * 3 * at), atol=2e-3)
 
 
