@@ -51,6 +51,7 @@ def _heat_map(sweep: xr.Dataset, across: str, up: str, name: str) -> hv.Overlay:
         cmap="YlOrBr_r" if name in LOW_IS_WORSE else "YlOrBr",
         clipping_colors={"NaN": "#e3e5e9"},
         colorbar=True,
+        clabel="",
         colorbar_opts={"width": 12},
         line_color="white",
         tools=["hover"],
