@@ -1,7 +1,7 @@
 """What an imported grid needs to be an EMT circuit, without moving its operating point.
 
 Each addition vanishes at the fundamental. At other frequencies it stores or dissipates energy, so
-it cannot make a mode grow.
+it cannot feed a resonance.
 """
 
 from __future__ import annotations
