@@ -13,7 +13,7 @@ from hmmlab.plots import style
 
 BINS = 900  # about one for each pixel
 TIME = hv.Dimension("time", label="time (s)")
-_SHORTEST_BIN = 0.02  # s: a whole cycle at 50 or 60 Hz
+_BIN_WIDTHS = 0.02, 0.05  # s: a whole cycle at 50 or 60 Hz, yet less than a fault
 _SAMPLES_IN_A_BIN = 25  # with fewer, the highest of them misses the crest by a varying amount
 
 Span = tuple[float, float]
@@ -41,7 +41,8 @@ def thinned(time: ArrayLike, values: ArrayLike, bins: int = BINS) -> tuple[Array
 def envelope(time: ArrayLike, values: ArrayLike, bins: int = BINS) -> tuple[Array, Array, Array]:
     """Times, lows and highs of a waveform, over intervals that each hold a whole cycle."""
     time, values = np.asarray(time, float), np.asarray(values, float)
-    width = max(_SHORTEST_BIN, _SAMPLES_IN_A_BIN * np.median(np.diff(time, prepend=time[0])))
+    spacing = np.median(np.diff(time, prepend=time[0]))
+    width = np.clip(_SAMPLES_IN_A_BIN * spacing, *_BIN_WIDTHS)
     starts = _bin_starts(time, int(np.clip(np.ptp(time) / width, 1, bins)))
     middles = (time[starts] + time[np.append(starts[1:], time.size) - 1]) / 2
     return middles, np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)

@@ -16,6 +16,7 @@ from hmmlab.grid.events import Event, Fault, GeneratorTrip
 from hmmlab.paper import experiment, measures, plan, printed
 from hmmlab.plots.diagram import describe
 from hmmlab.plots.traces import Span
+from hmmlab.results.selection import DEFAULT_VARIABLES, sample_times
 from hmmlab.results.storage import save
 from hmmlab.studies.scenario import paper_cases, scenario
 from hmmlab.studies.simulate import checked_options, simulate
@@ -25,6 +26,7 @@ DRAWN = ("hmm", "auto")
 _BEFORE, _AFTER = 0.02, 0.06  # s shown around an event
 _SWINGING = 2.5  # s after the first event: hmm has been taking macro-steps for a while
 _QUIET_VIEW = 0.2  # s
+_STORED_INTERVAL = 1e-3  # s
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Case:
         if duration is not None:
             end = parameters.number("duration", duration, above=self.study.events[0].at)
             events = [event for event in self.study.events if event.at < end]
-            self.study = replace(self.study, events=events, duration=end)
+            self.study = replace(self.study, events=events, duration=round(end, 9))
         given = {"tol": tol, "period": period}
         changes = {k: parameters.number(k, v, above=0) for k, v in given.items() if v is not None}
         checked_options(self.study, "hmm", changes)
@@ -81,6 +83,7 @@ class Case:
         self.branch: str = paper_cases()[name]["branch"]
         self.bus = _disturbed_bus(self.study.events[0])
         self.views = self._views()
+        self._compared = experiment.comparison_times(self.study)
         self.waves: dict[str, xr.Dataset] = {}
         self.errors: dict[str, xr.Dataset] = {}
         self.scores = pd.DataFrame()
@@ -90,16 +93,44 @@ class Case:
         """Make every run. With a `folder`, store the hmm result and the references there."""
         if not isinstance(folder, str | Path) or Path(folder).is_file():
             raise InputError(f"folder must be the path of a folder, not {folder!r}")
+        place = Path(folder) if folder else None
+        if place:
+            (place / "runs").mkdir(parents=True, exist_ok=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # the page shows `doubt` once
-            if folder:
-                (Path(folder) / "runs").mkdir(parents=True, exist_ok=True)
-                path = Path(folder) / f"{self.name}.nc"
-                save(simulate(self.study, **self.runs["hmm"].arguments), path)
-            references = {name: self._run(name, run, True) for name, run in self.references.items()}
-            for name, reference in references.items() if folder else ():
-                save(reference, Path(folder) / "runs" / f"{self.name}.{name}.nc")
-            self._score(references)
+            self._draw("hmm", place and place / f"{self.name}.nc")
+            self._draw("auto")
+            self._score({name: self._reference(name, place) for name in self.references})
+
+    def signals(self, variable: str) -> dict[str, xr.DataArray]:
+        """A drawn variable of the benchmark, hmm and auto."""
+        return {name: self.waves[name][variable] for name in ("benchmark", *DRAWN)}
+
+    def _draw(self, name: str, path: Path | None = None) -> None:
+        """Run for the `waves`. To `path` goes what `simulate` gives by default."""
+        times = self._drawn_times()
+        record: Any = {"voltage_magnitude": [self.bus], "bus_voltage": [self.bus], "speed": None}
+        record["branch_current"] = [self.branch]
+        if path:
+            regular = sample_times(_STORED_INTERVAL, self.study.duration)
+            times, record = np.union1d(times, regular), [*DEFAULT_VARIABLES, "voltage_magnitude"]
+        result = simulate(self.study, sample=times, record=record, **self.runs[name].arguments)
+        self.waves[name] = self._drawn_signals(result)
+        if path:
+            save(result.drop_vars("voltage_magnitude").sel(time=regular), path)
+
+    def _reference(self, name: str, folder: Path | None) -> xr.Dataset:
+        """A reference is slow, so one run gives both its `waves` and the states to compare."""
+        arguments, record = (
+            self.references[name].arguments,
+            [*experiment.RECORD, "voltage_magnitude"],
+        )
+        result = simulate(self.study, sample=self._drawn_times(), record=record, **arguments)
+        self.waves[name] = self._drawn_signals(result)
+        result = result.drop_vars("voltage_magnitude").sel(time=self._compared)
+        if folder:
+            save(result, folder / "runs" / f"{self.name}.{name}.nc")
+        return result
 
     def _score(self, references: dict[str, xr.Dataset]) -> None:
         tight = references["tight"]
@@ -108,30 +139,18 @@ class Case:
         self.hardware = tight.attrs["hardware"]
         rows = {}
         for name, run in (self.runs | self.references).items():
-            result = references[name] if name in references else self._run(name, run, name in DRAWN)
+            if name in references:
+                result = references[name]
+            else:
+                output = {"sample": self._compared, "record": experiment.RECORD}
+                result = simulate(self.study, **output | run.arguments)
             rows[name] = {work: result.attrs[work] for work in experiment.WORK}
             rows[name] |= experiment.error_scores(result, benchmark, tight)
             if name in self.runs:
-                # A drawn run's time is swollen by its output, so it is always timed again.
-                first = None if name in DRAWN else result.attrs["wall_time"]
-                rows[name]["wall_time"] = experiment.fastest(self.study, run, first)
+                rows[name]["wall_time"] = experiment.fastest(self.study, run, result.wall_time)
             self.doubt = self.doubt or result.attrs.get("doubt", "")
             self.errors[name] = _errors_over_time(result, benchmark, tight)
         self.scores = pd.DataFrame.from_dict(rows, orient="index")
-
-    def signals(self, variable: str) -> dict[str, xr.DataArray]:
-        """A drawn variable of the benchmark, hmm and auto."""
-        return {name: self.waves[name][variable] for name in ("benchmark", *DRAWN)}
-
-    def _run(self, name: str, run: plan.Run, drawn: bool) -> xr.Dataset:
-        """The result at the times of comparison. A `drawn` one also leaves its `waves`."""
-        compared = experiment.comparison_times(self.study)
-        times = np.union1d(compared, self._drawn_times()) if drawn else compared
-        record = [*experiment.RECORD, "voltage_magnitude"]
-        result = simulate(self.study, sample=times, record=record, **run.arguments)
-        if drawn:
-            self.waves[name] = self._drawn_signals(result)
-        return result.drop_vars("voltage_magnitude").sel(time=compared)
 
     def _drawn_signals(self, result: xr.Dataset) -> xr.Dataset:
         place = {"bus": self.bus, "branch": self.branch, "phase": "a"}
@@ -141,7 +160,7 @@ class Case:
             "voltage_magnitude": f"voltage magnitude at bus {self.bus}",
         }
         kept = [*long_names, "speed", "resolved", "micro_step", "macro_step"]
-        signals = result[kept].sel(place).copy(deep=True)  # a view would hold the whole result
+        signals = result[kept].sel(place).sel(time=self._drawn_times())  # a copy: frees the result
         for variable, long_name in long_names.items():
             signals[variable].attrs["long_name"] = long_name
         return signals
@@ -167,7 +186,7 @@ class Case:
             spans.append((start, stop, sampling.event_view if eventful else sampling.quiet_view))
         grids = [step * np.arange(np.ceil(a / step), b / step) for a, b, step in spans]
         times = np.concatenate(grids).round(9)
-        return times[times < self.study.duration]
+        return np.union1d(times[times < self.study.duration], self._compared)
 
 
 def _disturbed_bus(event: Event) -> int:

@@ -114,8 +114,8 @@ def error_table(case: Case) -> Table:
 
 def machine_note(case: Case) -> Markdown:
     return Markdown(
-        f"Our times: one thread of {case.hardware}, with output every 20 ms and without "
-        f"compilation. The paper's: {printed.FIGURES['platform']}. Compare ratios, not seconds."
+        f"Our times: one thread of {case.hardware}, without compilation. "
+        f"The paper's: {printed.FIGURES['platform']}. Compare ratios, not seconds."
     )
 
 

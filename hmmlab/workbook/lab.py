@@ -51,7 +51,7 @@ def serve(folder: Path, port: int | None, open_browser: bool) -> None:
         "ServerApp.kernel_spec_manager_class": "hmmlab.workbook.execute.OwnKernelSpecs",
         "LabApp.default_url": f"/lab/tree/{FIRST_NOTEBOOK}",
         "LabApp.open_browser": open_browser,
-        "LabApp.news_url": "",
+        "LabApp.news_url": None,
         "LabApp.check_for_updates_class": "jupyterlab.NeverCheckForUpdate",
         "LabApp.extension_manager": "readonly",  # the default one asks PyPI at every start
     }

@@ -1,8 +1,10 @@
+import contextlib
 import json
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from browser import opened
@@ -10,7 +12,7 @@ from browser import opened
 import hmmlab as hl
 from hmmlab.cli import main
 from hmmlab.paper import printed
-from hmmlab.workbook import case_text, contents, execute, parameters
+from hmmlab.workbook import case_text, contents, execute, parameters, pipeline
 from hmmlab.workbook.case import Case
 
 DURATION = 1.6  # long enough for hmm to take macro-steps
@@ -28,6 +30,7 @@ def workbook(tmp_path_factory):
     ]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(contents, "all_jobs", lambda full: jobs)
+        patch.setattr(pipeline, "_quiet_machine", contextlib.nullcontext)  # nothing is timed here
         assert main(["reproduce", "S5", "--out", str(folder)]) == 0
     return folder
 
@@ -44,7 +47,7 @@ def test_the_page_states_the_error_of_the_stored_result(workbook):
     error = float(abs(stored.bus_voltage - tight.bus_voltage).max())
     page = (workbook / "S5.html").read_text(encoding="utf-8")
     assert re.search(r"off by more than (\S+) pu", page)[1] == f"{error:.1e}"
-    assert "auto (ours)" in page and "paper: " not in page
+    assert "auto (ours)" in page and ">paper: " not in page
 
 
 def test_a_reader_without_network_gets_from_the_index_to_drawn_figures(workbook):
@@ -62,9 +65,18 @@ def test_a_reader_without_network_gets_from_the_index_to_drawn_figures(workbook)
     assert (tab.errors, tab.outside) == ([], [])
 
 
+def test_the_papers_figures_stand_beside_ours_for_hmm_alone():
+    case = Case("S4")
+    times = {"hmm": 2.0, "auto": 0.5, "taylor": 4.0, "baseline": 10.0}
+    case.scores = pd.DataFrame({"wall_time": times, "micro_time": 8.0, "mean_macro_step": 0.02})
+    hmm, auto, *_ = case_text.cost_table(case).rows
+    assert (hmm[2].text, hmm[2].remark, hmm[3]) == ("5.0×", "paper: 6.4×", "2.0×")
+    assert (auto[2].text, auto[2].remark, auto[4]) == ("20.0×", "", "50%")
+
+
 def test_an_unknown_case_stops_before_any_work(tmp_path, capsys):
     assert main(["reproduce", "S1", "s5", "--out", str(tmp_path / "out")]) == 2
-    assert "Did you mean S5?" in capsys.readouterr().err
+    assert "Did you mean S5" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
 
 
