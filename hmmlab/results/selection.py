@@ -48,7 +48,7 @@ Selection = dict[str, Any]
 
 def sample_times(sample: Any, duration: float, start: float = 0.0, columns: int = 0) -> np.ndarray:
     """From an interval or an array of times. Refuses more than fit in memory with `columns`."""
-    if np.ndim(sample) == 0:
+    if not np.iterable(sample) or isinstance(sample, str):
         interval = checks.number("sample", sample, at_least=10.0 ** (3 - TIME_DECIMALS))
         count = math.ceil((duration - start) / interval - 1e-6) + 1
         _require_room(count, columns)

@@ -37,7 +37,8 @@ def new_krylov(basis: np.ndarray, size: int) -> Krylov:
 
 
 def ritz_vector(krylov: Krylov, lane: int, k: int) -> np.ndarray:
-    weights = krylov.vectors[lane, k]
+    """Of length 1, if the basis is orthogonal."""
+    weights = krylov.vectors[lane, k] / np.linalg.norm(krylov.vectors[lane, k])
     real, imaginary = np.tensordot([weights.real, weights.imag], krylov.basis[: len(weights)], 1)
     both = real + 1j * imaginary
     return both[:, lane] + 1j * both[:, lane + 2]

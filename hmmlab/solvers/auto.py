@@ -13,7 +13,7 @@ from hmmlab.solvers import calm, macro
 from hmmlab.solvers.base import Solver
 from hmmlab.solvers.guard import Mode
 from hmmlab.solvers.linear import Linearised
-from hmmlab.solvers.recorder import PAUSED, REACHED, TIME, Recorder
+from hmmlab.solvers.recorder import DIVERGED, PAUSED, REACHED, TIME, Recorder
 from hmmlab.solvers.scales import scales_of
 from hmmlab.solvers.series import SERIES_DEFAULTS, new_series
 from hmmlab.solvers.shifted import Shifted
@@ -105,6 +105,8 @@ class _Stretch:
     def _micro_steps(self, row: np.ndarray, stop: float, pause: float) -> int:
         run, window = self.run, self.run.window
         status = calm.probing_steps(self.plant, run.series, run.recorder, window, row, stop, pause)
+        if status == DIVERGED and not run.oscillations:
+            self._look_at_rest()
         if status != PAUSED or not window.full:
             return status
         if stop - self.time < window.length:
@@ -128,7 +130,7 @@ class _Stretch:
         elapsed = self.time - self._entered
         if elapsed > self._stall and needed > 2 * elapsed and not self._wary:
             self._stall = 2 * elapsed
-            self._wary = any(map(is_fast, self._look(*window.mean())))
+            self._wary = any(map(is_fast, self._look(*window.mean()) or self._look_at_rest()))
         window.open(self.time + max(min(needed / 2 - window.length, elapsed / 4), 0))
 
     def _hand_over(self, row: np.ndarray) -> None:
@@ -174,6 +176,14 @@ class _Stretch:
         self._mark = None
         self._to_micro(until)
         return PAUSED
+
+    def _look_at_rest(self) -> list[Mode]:
+        """For an oscillation too large to linearise within, if the grid is still the same."""
+        system, topology = self.stage.system, self.stage.topology
+        if topology.contacts or topology.absent or not all(topology.in_service):
+            return []
+        self.frames.offset[:] = self.frames.slip[:] = 0.0
+        return self._look(system.at_rest(), self._entered)
 
     def _look(self, state: np.ndarray, t: float) -> list[Mode]:
         """The modes that grow at this state, which is in the frames."""

@@ -18,6 +18,7 @@ from hmmlab.system.layout import aligned
 LEAST_GROWTH = 0.01  # 1/s; a lossless loop has 0, give or take rounding
 _SLOWEST = 0.5  # rad/s; below it lie the free angle and held limiters, and steps resolve it
 _SHIFTS = ((3 + 8j, 25 + 60j), (100 + 280j, 300 + 900j), (1000 + 3200j, 2500 + 11500j))
+_REACH = 30.0  # times its shift: how far a search is believed
 _FOLLOW_UP_SIZE = 8
 _CONVERGED = 1e-6  # the radius, over its size, at which a Ritz value is a mode
 # A Ritz value that may lie on either side is followed up below this radius, so many times a look.
@@ -83,15 +84,17 @@ class Guard:
         found = self._suspects(self._narrow, close)
         return sorted(found, key=lambda guess: guess.doubt)[:1]
 
+    @np.errstate(all="ignore")
     def _suspects(self, krylov: Krylov, *shifts: complex) -> list[_Guess]:
         arnoldi(self.solver, shifts[0], shifts[-1], self.scale, krylov)
         values, radii = krylov.values[: len(shifts)], krylov.radii[: len(shifts)]
         sizes = abs(values)
         suspect = values.real + radii * (radii < self._nearly * sizes) > LEAST_GROWTH
-        suspect &= (
-            (sizes > _SLOWEST) & (values.imag > -radii - 1e-9 * sizes) & (radii < 0.3 * sizes)
-        )
-        return [
+        suspect &= (values.imag > -radii - 1e-9 * sizes) & (radii < 0.3 * sizes)
+        suspect &= (sizes > _SLOWEST) & (sizes < _REACH * abs(shifts[-1]))
+        found = (
             _Guess(complex(values[lane, k]), float(radii[lane, k]), ritz_vector(krylov, lane, k))
             for lane, k in zip(*np.nonzero(suspect), strict=True)
-        ]
+        )
+        # Once a small system's space is used up, the basis repeats itself and such sums cancel.
+        return [guess for guess in found if np.linalg.norm(guess.vector) > 0.1]

@@ -36,7 +36,7 @@ class Linearised:
 
     def move_to(self, row: np.ndarray, t: float) -> None:
         """Linearise at this state, which is in the frames."""
-        linearise_at(self.stage.plant, self.frames, self.jacobian.values, row, t)
+        linearise_at(self.stage.plant, self.frames, self.jacobian.values, row, row.copy(), t)
 
     def matrix(self) -> sparse.csc_array:
         return state_matrix(self.stage, self.jacobian, self.states)

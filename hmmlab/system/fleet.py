@@ -42,15 +42,12 @@ class Device:
         voltage: complex,
         current: complex,
     ) -> Device:
-        copies = {role: model.working_copy() for role, model in models.items()}
-        unit = Unit(copies, omega0)
-        unit.v_phasor, unit.i_phasor = voltage, current / rating
         try:
-            copies["source"].start(unit)
+            unit = Unit.started(models, voltage, current / rating, omega0)
         except InputError as error:
             raise InputError(f"generator {label}: {error}") from None
-        device = cls(label, bus, rating, unit.i_phasor, copies)
-        for role, model in copies.items():
+        device = cls(label, bus, rating, unit.i_phasor, unit.models)
+        for role, model in unit.models.items():
             for name in model.setpoints:
                 device.initial(f"{role}.{name}")
         return device

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hmmlab.compile import lanes
 from hmmlab.compile.jit import compiled, internal
-from hmmlab.compile.pointwise import KEEP
+from hmmlab.compile.pointwise import DECIDE, KEEP
 from hmmlab.compile.program import Program
 from hmmlab.system.frames import Frames, release_devices, turn_devices
 from hmmlab.system.model import System
@@ -70,9 +70,11 @@ def linearise(plant: Plant, frames: Frames, values: np.ndarray, row: np.ndarray,
 
 @compiled
 def linearise_at(
-    plant: Plant, frames: Frames, values: np.ndarray, row: np.ndarray, t: float
+    plant: Plant, frames: Frames, values: np.ndarray, row: np.ndarray, spare: np.ndarray, t: float
 ) -> None:
-    """`linearise`, for Python."""
+    """`linearise` for Python, with each limiter on the side where this state puts it."""
+    turn_devices(plant, frames, t)
+    run_devices(plant, lanes.FIELD, row, spare, t, DECIDE)
     linearise(plant, frames, values, row, t)
     release_devices(plant, frames)
 

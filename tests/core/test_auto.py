@@ -1,0 +1,84 @@
+"""`auto` against full EMT."""
+
+import numpy as np
+import pytest
+
+import hmmlab as hl
+from hmmlab import BranchTrip, CurrentInjection, Fault, GeneratorTrip, LoadOutage, SetpointStep
+from hmmlab.results.compare import errors
+from hmmlab.solvers import driver
+
+pytestmark = pytest.mark.filterwarnings("error::hmmlab.OscillationWarning")
+
+
+def only_inverters():
+    grid = hl.load("kundur_ibr").with_inverter(2, "forming").with_inverter(3, "forming")
+    return grid.with_inverter(4)
+
+
+STUDIES = {
+    "islands": ("kundur", [BranchTrip("7-8:1", 0.1), BranchTrip("7-8:2", 0.3)]),
+    "islands that join again": (
+        "kundur",
+        [BranchTrip("7-8:1", 0.1, 0.6), BranchTrip("7-8:2", 0.3, 0.4)],
+    ),
+    "a generator on its own": ("ieee39", [BranchTrip("2-30", 0.1)]),
+    "no machine": (only_inverters, [Fault(8, 0.1, 0.05), LoadOutage(9, 2.0, 0.3)]),
+    "no generator left": ("kundur", [GeneratorTrip(bus, 0.1 * bus) for bus in (1, 2, 3, 4)]),
+    "an exciter's limit": (
+        "kundur",
+        [SetpointStep(1, "v_ref", 0.2, 0.1), SetpointStep(1, "v_ref", -0.2, 2)],
+    ),
+    "inverters' limits": (
+        "ieee39_ibr",
+        [SetpointStep(32, "p_ref", 0.8, 0.1), SetpointStep(35, "q_ref", 3, 1)],
+    ),
+    "a lasting fault": ("ieee39_ibr", [Fault(4, 0.1, 2.0, resistance=0.3)]),
+    "a forced swing": ("ieee39_ibr", [CurrentInjection(30, 0.32, 1.0, modulated=True)]),
+    "a slow beat": ("kundur_ibr", [CurrentInjection(7, 0.05, 57.0, at=0.5)]),
+    "a large swing": ("kundur_ibr", [LoadOutage(7, 0.1, 1.0)]),
+    "a fault at once": ("kundur_ibr", [Fault(7, 0.0, 0.05)]),
+}
+
+
+def both(study, **options):
+    full = hl.simulate(study, "taylor", sample=3.1e-3)
+    return hl.simulate(study, sample=3.1e-3, **options), full
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_it_follows_full_emt_and_skips_most_of_it(name):
+    grid, events = STUDIES[name]
+    result, full = both(hl.Scenario(grid() if callable(grid) else hl.load(grid), events, 4.0))
+    assert errors(result, full).within(1e-3, 1e-3, 2e-5)
+    assert result.resolved.mean() < 0.5
+    assert float(result.resolved.mean()) == pytest.approx(result.micro_time / 4, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "event", [Fault(8, 0.1, 2.0, resistance=0.5, phases="a"), CurrentInjection(7, 0.3, 1.0, at=0.1)]
+)
+def test_lasting_fast_content_is_never_skipped(event):
+    result, full = both(hl.Scenario(hl.load("kundur_ibr"), [event], 1.5))
+    assert result.resolved.sel(time=slice(0.1, None)).all()
+    assert errors(result, full).within(1e-5, 1e-5, 1e-8)
+
+
+def test_the_error_falls_with_tol():
+    study = hl.scenario("S1")
+    full = hl.simulate(study, "taylor", defect=1e-7, sample=7e-3)
+    found = np.array(
+        [errors(hl.simulate(study, tol=tol, sample=7e-3), full) for tol in (1e-2, 1e-4, 1e-6)]
+    )
+    assert (found[1:] < found[:-1] / 10).all()
+    assert found[-1, 0] < 1e-6
+
+
+@pytest.mark.parametrize("method", ["auto", "taylor"])
+def test_neither_sampling_nor_pausing_changes_the_solution(method, monkeypatch):
+    study = hl.Scenario(hl.load("kundur_ibr"), [Fault(7, 0.1, 0.08)], 2.0)
+    fine = hl.simulate(study, method, sample=1e-4)
+    monkeypatch.setattr(driver, "_PIECE", 1e-9)
+    few = hl.simulate(study, method, sample=[0.15, 0.7, 2.0], record=["bus_voltage"])
+    assert (few.bus_voltage == fine.bus_voltage.sel(time=few.time)).all()
+    assert (few.micro_steps, few.macro_steps) == (fine.micro_steps, fine.macro_steps)
