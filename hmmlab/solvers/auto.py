@@ -25,7 +25,8 @@ from hmmlab.system.stage import Stage
 _DEFAULT_TOL = 1e-3
 _CALM = 0.25  # of `tol`: the fast content that a hand-over may drop
 _WORTH_A_LOOK = 0.12  # s of macro-steps; in less, no mode grows far from below `tol`
-_FIRST_STALL = 0.4  # s of micro-steps in which the fast content does not fall
+# The guard also looks after this many seconds of micro-steps, if their end is not in sight.
+_FIRST_STALL, _SURELY_CALM = 0.4, 1.0
 _SECOND_LOOK = 0.5  # s, after which a growing mode may have gone
 
 
@@ -128,9 +129,10 @@ class _Stretch:
         decay = math.log(before / excess) / (self.time - then)
         needed = math.log(excess) / decay if decay > 0 else math.inf
         elapsed = self.time - self._entered
-        if elapsed > self._stall and needed > 2 * elapsed and not self._wary:
+        if elapsed > self._stall and elapsed + needed > _SURELY_CALM and not self._wary:
             self._stall = 2 * elapsed
-            self._wary = any(map(is_fast, self._look(*window.mean()) or self._look_at_rest()))
+            self._wary = any(map(is_fast, self._look(*window.mean())))
+            self._wary = self._wary or any(map(is_fast, self._look_at_rest()))
         window.open(self.time + max(min(needed / 2 - window.length, elapsed / 4), 0))
 
     def _hand_over(self, row: np.ndarray) -> None:

@@ -57,9 +57,9 @@ def test_an_oscillation_on_39_buses():
 
 
 def test_a_mode_that_turns_unstable_as_the_voltage_drifts():
-    grid = weak(ki_i=44)
+    grid = weak(ki_i=42)
     assert hl.modes(grid).growth_rate.max() < 0
-    study = hl.Scenario(grid, [hl.SetpointStep(2, "v_ref", 0.1, 0.1)], 10.0)
+    study = hl.Scenario(grid, [hl.SetpointStep(2, "v_ref", 0.1, 0.1)], 14.0)
     result, found = told(study)
     full = hl.simulate(study, "taylor", record="voltage_magnitude")
     assert found["time"] > 0.5

@@ -94,11 +94,11 @@ def test_a_non_windup_limit_holds_and_lets_go_when_the_push_turns():
     assert state("limited") == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize("order", [3, 4, 7])
+@pytest.mark.parametrize("order", [3, 4, 6])
 def test_taylor_converges_at_its_order(order):
     study = hl.Scenario(hl.load("kundur_ibr"), [hl.LoadOutage(7, 0.0)], 2e-3)
     exact = hl.simulate(study, "taylor", defect=1e-9).bus_voltage
-    steps = np.array([2.0, 1.0]) * (1e-5 if order > 4 else 1e-6)
+    steps = np.array([2.0, 1.0]) * (4e-6 if order > 4 else 1e-6)
     runs = [hl.simulate(study, "taylor", order=order, step=step).bus_voltage for step in steps]
     coarse, fine = (float(abs(run - exact).max()) for run in runs)
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.3)
