@@ -142,8 +142,9 @@ class Case:
             if name in references:
                 result = references[name]
             else:
-                output = {"sample": self._compared, "record": experiment.RECORD}
-                result = simulate(self.study, **output | run.arguments)
+                result = simulate(
+                    self.study, sample=self._compared, record=experiment.RECORD, **run.arguments
+                )
             rows[name] = {work: result.attrs[work] for work in experiment.WORK}
             rows[name] |= experiment.error_scores(result, benchmark, tight)
             if name in self.runs:
