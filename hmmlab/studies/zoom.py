@@ -120,4 +120,7 @@ def _joined(earlier: xr.Dataset, later: xr.Dataset) -> xr.Dataset:
     whole.attrs["mean_macro_step"] = macro_time / max(whole.attrs["macro_steps"], 1)
     found = [one for part in parts for one in json.loads(part["oscillations"])]
     whole.attrs["oscillations"] = json.dumps(found)
+    if "doubt" in earlier.attrs:
+        whole.attrs["landing_error"] = max(part["landing_error"] for part in parts)
+        whole.attrs["doubt"] = later.attrs["doubt"] or earlier.attrs["doubt"]
     return whole

@@ -93,3 +93,12 @@ def test_divergence_is_raised_with_the_run_so_far():
 def test_bad_input_is_named(options, message):
     with pytest.raises(hl.InputError, match=message):
         hl.solve_hmm(**{"f": van_der_pol, "x0": [1, 0], "duration": 1, "window": 0.1, **options})
+
+
+@pytest.mark.parametrize(
+    ("leap", "slow", "grows"), [(1.3, [], False), (1.4, [], True), (1.4, [0], False)]
+)
+def test_an_averaged_lag_grows_once_the_leap_passes_a_limit(leap, slow, grows):
+    run = hl.solve_hmm(lambda t, x: -x / 0.35, [1], 100, window=1, period=1 + leap, slow=slow)
+    at_window_ends = abs(run.macro_state.sel(time=run.window_end)).values.ravel()
+    assert (at_window_ends[-1] > at_window_ends[0]) == grows

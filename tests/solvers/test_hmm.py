@@ -55,6 +55,21 @@ def test_a_grid_with_no_machine():
     assert_follows(hl.simulate(study, "hmm"), study)
 
 
+@pytest.mark.parametrize(
+    "grid",
+    [
+        lambda: GRID.with_inverter(1, control="forming"),
+        lambda: hl.load("kundur").with_device(3, hl.devices.InfiniteBus()),
+        lambda: hl.load(hl.example("valley.raw"), dyr=hl.example("valley.dyr")),
+    ],
+    ids=["grid-forming", "infinite bus", "imported"],
+)
+def test_other_devices(grid):
+    grid = grid()
+    study = hl.Scenario(grid, [hl.LoadOutage(grid.loads[0].bus, 0.1, 0.03)], duration=3.0)
+    assert_follows(hl.simulate(study, "hmm"), study, within=(1e-2, 2e-2, 5e-5))
+
+
 def test_the_window_follows_the_grids_frequency():
     study = replace(SHORT, grid=GRID.with_frequency(50), duration=4.0)
     result = hl.simulate(study, "hmm")
@@ -137,7 +152,9 @@ def test_steps_that_miss_are_warned_of():
 def test_an_injection_too_fast_to_follow_is_warned_of():
     study = hl.Scenario(GRID, [hl.CurrentInjection(7, 0.32, 1.0)], duration=1.2)
     with pytest.warns(hl.AccuracyWarning, match="59 Hz"):
-        hl.simulate(study, "hmm")
+        result = hl.simulate(study, "hmm")
+    resumed = hl.resume(result, [hl.LoadOutage(9, at=1.2)], duration=1.3)  # all in full EMT
+    assert (resumed.doubt, resumed.landing_error) == (result.doubt, result.landing_error)
 
 
 @pytest.mark.parametrize(
