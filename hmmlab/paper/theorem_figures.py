@@ -45,13 +45,14 @@ def defects(results: xr.Dataset) -> hv.Layout:
 def orders(results: xr.Dataset) -> hv.Layout:
     """The step, the cost of a step and of a run, and the error, against the order."""
 
-    def panel(title: str, name: str, values: xr.DataArray, **options: Any) -> hv.Overlay:
+    def panel(title: str, name: str, values: xr.DataArray, logy: bool = False) -> hv.Overlay:
         layers = [
             draw(values.order, values.sel(case=case), ("order L", name), case, index)
             for index, case in enumerate(results.case.values.tolist())
             for draw in (_line, _dots)
         ]
-        return style.framed(hv.Overlay(layers), title=title, **options or {"ylim": (0, None)})
+        limits = {"xlim": (0, int(values.order[-1]) + 2), "ylim": (None if logy else 0, None)}
+        return style.framed(hv.Overlay(layers), title=title, logy=logy, **limits)
 
     step, cost = results.mean_step, results.cost
     return style.panels(
@@ -95,7 +96,9 @@ def scaling(results: xr.Dataset) -> hv.Layout:
             layers.append(_line(x, stated, axes, kernel, index, line_dash="dashed", line_width=1))
             layers.append(_dots(x, y, axes, kernel, index))
         title = f"{quantity.capitalize()} at {symbols[held]} = {float(values[held]):g} s"
-        return style.framed(hv.Overlay(layers), title=title, **_LOG_LOG)
+        ticks = {"xticks": [0.01, 0.03, 0.1, 0.3]} if along == "period" else {}
+        limits = x[0] / 1.2, x[-1] * 1.2
+        return style.framed(hv.Overlay(layers), title=title, xlim=limits, **ticks, **_LOG_LOG)
 
     pairs = ("period", "epsilon"), ("epsilon", "period")
     return style.panels([panel(quantity, *pair) for quantity in names for pair in pairs])

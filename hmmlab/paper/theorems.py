@@ -73,7 +73,7 @@ def _explicit_defect(results: xr.Dataset) -> Finding:
     return Finding(
         "Theorem 2: the last Taylor coefficients give the network's defect",
         "exactly",
-        f"relative gap {gap:.0e}",
+        f"to {gap:.0e}, relative",
         _verdict(gap <= 1e-2),
         "within 1 % of the direct defect, from 10⁻⁴ to 1 pu/s",
         f"On S1's ringing, at L = {_listed(results.series_order, 'd')}. For all states of the "
@@ -139,8 +139,9 @@ def _scaling(results: xr.Dataset, variable: str) -> Finding:
     if verdict is not Verdict.REPRODUCED and _fits(measured, smoother):
         verdict = Verdict.CHANGED
         note = (
-            f" With k + {EXTRA_SMOOTHNESS} for k: these kernels do better than their smoothness "
-            "promises, so the theorem is a bound that they do not reach."
+            f" With k + {EXTRA_SMOOTHNESS} for k, which gives "
+            f"{_listed(smoother.sel(quantity='speedup'))}: these kernels do better than their "
+            "smoothness promises, so the theorem is a bound that they do not reach."
         )
     return Finding(
         f"Theorem 1: the power of {variable} in the speedup and the complexity",

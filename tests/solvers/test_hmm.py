@@ -64,6 +64,7 @@ def test_a_grid_with_no_machine():
     ],
     ids=["grid-forming", "infinite bus", "imported"],
 )
+@pytest.mark.filterwarnings("ignore::hmmlab.SubstitutionWarning")
 def test_other_devices(grid):
     grid = grid()
     study = hl.Scenario(grid, [hl.LoadOutage(grid.loads[0].bus, 0.1, 0.03)], duration=3.0)
