@@ -44,7 +44,7 @@ class Hmm(Solver):
         "max_growth": averaging.MAX_GROWTH,
     }
     remedy = (
-        "The macro-steps may be too long for this grid: shorten period or lower tol, "
+        "The steps may be too long for this grid: shorten period or step, lower tol, "
         'or compare with method="taylor".'
     )
 

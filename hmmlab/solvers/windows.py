@@ -71,7 +71,12 @@ def alternate(
     memory, tally, offsets = windows.memory, recorder.tally, windows.kernel.offsets
     while True:
         _visit_nodes(plant, series, recorder, park, windows, row)
-        if memory[_NODE] == len(offsets):
+        whole = memory[_NODE] == len(offsets)
+        if whole and memory[_TAKEN] > 0:
+            _note_miss(park, windows)
+        if tally[TIME] >= stop:
+            return REACHED
+        if whole:
             if not _leap(plant, recorder, park, windows, row, stop - offsets[-1]):
                 return DIVERGED
             memory[_START], memory[_NODE] = tally[TIME], 0
@@ -81,9 +86,7 @@ def alternate(
         status = micro_step(plant, series, recorder, row, end, windows.fixed, memory[_TAKEN])
         if status == DIVERGED:
             return DIVERGED
-        if tally[TIME] >= stop:
-            return REACHED
-        if tally[TIME] >= pause:
+        if pause <= tally[TIME] < stop:
             return PAUSED
 
 
@@ -120,8 +123,6 @@ def _leap(
 ) -> bool:
     """The macro-step from a window's end, to `limit` at most. Returns False if it diverged."""
     layout, memory, now = plant.layout, windows.memory, recorder.tally[TIME]
-    if memory[_TAKEN] > 0:
-        _note_miss(park, windows)
     _estimate_force(plant, park, windows, row, now, windows.force)
     moving = slice(layout.states, layout.guards)  # a frame's own angle may run on unchecked
     step, memory[_PROPOSED] = macro_steps(

@@ -150,6 +150,11 @@ def test_steps_that_miss_are_warned_of():
     assert error / 2 < result.landing_error < 2 * error
 
 
+def test_the_last_macro_step_is_checked_too():
+    with pytest.warns(hl.AccuracyWarning, match="missed a bus voltage"):
+        assert hl.simulate(SHORT, "hmm", period=10).macro_steps == 1
+
+
 def test_an_injection_too_fast_to_follow_is_warned_of():
     study = hl.Scenario(GRID, [hl.CurrentInjection(7, 0.32, 1.0)], duration=1.2)
     with pytest.warns(hl.AccuracyWarning, match="59 Hz"):
