@@ -11,7 +11,7 @@ _EXPORTS = {
     "explorer": "explore",
     "files": "example",
     "grid.events": "BranchTrip CurrentInjection Fault GeneratorTrip LoadOutage SetpointStep",
-    "grid.load": "load",
+    "readers.load": "load",
     "grid.model": "Grid",
     "grid.powerflow": "power_flow",
     "results.export": "to_comtrade to_csv",

@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hmmlab.grid.load import load
     from hmmlab.grid.powerflow import solve_power_flow
+    from hmmlab.readers.load import load
 
     with warnings.catch_warnings(action="ignore", category=SubstitutionWarning):
         grid = load(arguments.case, arguments.dyr, arguments.skip_unsupported)

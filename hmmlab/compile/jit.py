@@ -25,7 +25,7 @@ _FLAGS: dict[str, Any] = {
     "_nrt": False,
 }
 _PACKAGE = Path(__file__).resolve().parent.parent
-_COMPILED_IMPORT = re.compile(r"^from hmmlab\.((?:compile|system|solvers)\.\w+) import", re.M)
+_COMPILED_IMPORT = re.compile(r"^from hmmlab\.((?:compile|system|solvers)\.[\w.]+) import", re.M)
 
 
 @once
@@ -33,7 +33,8 @@ def _sources(file: Path) -> tuple[Path, ...]:
     """The file and those whose functions or constants can be compiled into it."""
     found = {file}
     for name in _COMPILED_IMPORT.findall(file.read_text(encoding="utf-8")):
-        found.update(_sources(_PACKAGE.joinpath(*name.split(".")).with_suffix(".py")))
+        module = _PACKAGE.joinpath(*name.split(".")).with_suffix(".py")
+        found.update(_sources(module) if module.is_file() else ())
     return tuple(sorted(found, key=lambda path: path.parts[-2:]))
 
 

@@ -29,7 +29,7 @@ class Regulation:
             self._fixed[position[g.bus]] += complex(g.p, g.q if g.v is None else 0.0)
         self.slack = np.array([bus.slack for bus in grid.buses])
 
-        plants = []
+        plants: list[tuple[float | None, ...]] = []
         for at, bus in enumerate(grid.buses):
             units = [grid.generators[index] for index in self._regulating(at)]
             if bus.slack:

@@ -25,10 +25,10 @@ def _energize(case: Case, island_of: dict[int, int]) -> None:
     note = case.findings.change
     live = {island_of[bus.number] for bus in case.buses.values() if bus.slack}
     for entry in sorted(case.generators, key=lambda entry: -entry.generator.p):
-        if island_of[bus := entry.generator.bus] not in live:
-            live.add(island_of[bus])
-            case.buses[bus] = replace(case.buses[bus], slack=True)
-            note("an island with no swing bus gets one at its largest generator", f"bus {bus}")
+        if island_of[number := entry.generator.bus] not in live:
+            live.add(island_of[number])
+            case.buses[number] = replace(case.buses[number], slack=True)
+            note("an island with no swing bus gets one at its largest generator", f"bus {number}")
 
     joined = {end for branch in case.branches for end in (branch.from_bus, branch.to_bus)}
     generating = {entry.generator.bus for entry in case.generators}

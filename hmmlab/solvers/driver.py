@@ -59,9 +59,11 @@ class Driver:
                 self._take_snapshot()
             stage = self._stage()
             if status != AT_POLE or self.time not in self.trail.snapshots:
+                if any(c.fresh and c.resistance for c in stage.topology.contacts):
+                    self._take_samples_due(stage)
                 stage.enter(self.row)
             if self.time >= end:
-                self._take_last_samples(stage)
+                self._take_samples_due(stage)
                 return True
             passed = bisect.bisect_right(times, self.time)
             switched = max([-np.inf, *times[:passed], *self.trail.opened.values()])
@@ -106,9 +108,10 @@ class Driver:
     def _take_snapshot(self) -> None:
         self.trail.snapshots[self.time] = self.row[self.system.state_indices]
 
-    def _take_last_samples(self, stage: Stage) -> None:
+    def _take_samples_due(self, stage: Stage) -> None:
         recorder = self.solver.recorder
-        plant.field(stage.plant, self.row, recorder.row, self.time, DECIDE)
         recorder.row[:] = self.row
-        while np.isfinite(recorder.times[recorder.cursor[0]]):
+        stage.enter(recorder.row, capacitors=False)
+        plant.field(stage.plant, recorder.row, self.row.copy(), self.time, DECIDE)
+        while recorder.times[recorder.cursor[0]] <= self.time:
             record_now(stage.plant, recorder, *self.solver.steps_in_force())

@@ -27,7 +27,12 @@ from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole, first_switch
 from hmmlab.system.layout import Layout, aligned
 from hmmlab.system.plant import Plant, active_end, circuit_rates, copy, has_diverged, largest
 
-SERIES_DEFAULTS = {"order": 30, "defect": 1e-2, "step": None, "defect_states": "all"}
+SERIES_DEFAULTS: dict[str, Any] = {
+    "order": 30,
+    "defect": 1e-2,
+    "step": None,
+    "defect_states": "all",
+}
 
 _LONGEST_STEP = 2e-3  # s; keeps several probes for events within each cycle
 _SHORTEST_STEP = 1e-12

@@ -14,9 +14,9 @@ from hmmlab import checks
 from hmmlab.errors import InputError
 from hmmlab.grid.model import Grid
 from hmmlab.results.dataset import described
+from hmmlab.solvers.auto.guard import Mode
+from hmmlab.solvers.auto.linear import Linearised, participation, shares
 from hmmlab.solvers.base import Solver
-from hmmlab.solvers.guard import Mode
-from hmmlab.solvers.linear import Linearised, participation, shares
 from hmmlab.system.frames import frames_of
 from hmmlab.system.model import System
 from hmmlab.system.rest import resting

@@ -18,8 +18,8 @@ from hmmlab.devices.base import MODELS
 from hmmlab.errors import InputError
 from hmmlab.grid.builtin import BUILTIN
 from hmmlab.grid.events import EVENTS, Event
-from hmmlab.grid.load import load
 from hmmlab.grid.model import Grid
+from hmmlab.readers.load import load
 from hmmlab.studies.case import Case
 from hmmlab.studies.scenario import Scenario, event_from, scenario
 from hmmlab.studies.spanning import GRID_KEYS, Table, spanned

@@ -13,7 +13,7 @@ import numpy as np
 from hmmlab.errors import InputError, SubstitutionWarning
 from hmmlab.files import bundled
 from hmmlab.grid.events import BranchTrip
-from hmmlab.grid.load import load
+from hmmlab.readers.load import load
 from hmmlab.studies.scenario import Scenario
 from hmmlab.studies.simulate import simulate
 from hmmlab.text import read_text

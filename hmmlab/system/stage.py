@@ -125,10 +125,13 @@ class Stage:
             values[abs(values) < _ROUNDING * largest] = 0
         self.matrix.eliminate_zeros()
 
-    def enter(self, row: np.ndarray) -> None:
-        """Make the jump that new contacts cause: a bus discharges, a current is chopped."""
+    def enter(self, row: np.ndarray, capacitors: bool = True) -> None:
+        """Make the jump that new contacts cause: a bus discharges, a current is chopped.
+
+        A fault's capacitor makes a jump of what in truth is a quick fall.
+        """
         contacts = self.topology.contacts
         if contacts:
-            jumping = np.array([contact.fresh or not contact.resistance for contact in contacts])
+            jumping = np.array([(c.fresh and capacitors) or not c.resistance for c in contacts])
             row -= self._responses @ (self._solve @ (jumping * self._weights * (self._reads @ row)))
             row[self.system.elements[self.topology.pinned]] = 0  # exactly

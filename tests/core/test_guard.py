@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hmmlab as hl
-from hmmlab.solvers.linear import Linearised
+from hmmlab.solvers.auto.linear import Linearised
 from hmmlab.system.frames import frames_of
 from hmmlab.system.model import System
 from hmmlab.system.rest import resting

@@ -19,7 +19,7 @@ from hmmlab.devices import (
     sin,
     sqrt,
 )
-from hmmlab.solvers.linear import Linearised
+from hmmlab.solvers.auto.linear import Linearised
 from hmmlab.system.frames import frames_of
 from hmmlab.system.model import System
 from hmmlab.system.plant import field

@@ -125,6 +125,14 @@ def test_a_diverged_run_raises_with_the_run_so_far(method, step):
     assert abs(error.result.bus_voltage).max() < 200
 
 
+def test_a_voltage_does_not_jump_at_a_fault_through_a_resistance():
+    study = hl.Scenario(GRID, [hl.Fault(8, 0.05, 0.07, resistance=1e-3, phases="bc")], 0.06)
+    unfaulted = hl.simulate(hl.Scenario(GRID, [], 0.06)).bus_voltage
+    for method in ("taylor", "rk4"):
+        change = abs(hl.simulate(study, method).bus_voltage - unfaulted).max(["bus", "phase"])
+        assert change.sel(time=0.05) < 1e-5 < 0.1 < change.sel(time=0.051)
+
+
 def test_a_failed_write_leaves_the_earlier_file(everything, tmp_path):
     save(everything, tmp_path / "run.nc")
     with pytest.raises(TypeError):
@@ -134,7 +142,10 @@ def test_a_failed_write_leaves_the_earlier_file(everything, tmp_path):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_ctrl_c_stops_a_run_of_hours(method):
+def test_ctrl_c_stops_a_run_of_hours(method, request):
+    # A background job starts with the signal ignored.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     events = [hl.Fault(8, 0.0, 1e6, resistance=1.0, phases="a")]
     hl.simulate(hl.Scenario(GRID, events, 1e-3), method)
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()

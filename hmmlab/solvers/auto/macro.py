@@ -9,7 +9,9 @@ import numpy as np
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import DECIDE
-from hmmlab.solvers.radau import NODES, Radau, converge, cubic_error, fit_cubic
+from hmmlab.solvers.auto.radau import NODES, Radau, converge, cubic_error, fit_cubic
+from hmmlab.solvers.auto.scales import Scales, note_sizes
+from hmmlab.solvers.auto.shifted import Shifted
 from hmmlab.solvers.recorder import (
     PAUSED,
     REACHED,
@@ -21,8 +23,6 @@ from hmmlab.solvers.recorder import (
     record,
 )
 from hmmlab.solvers.roots import SCRATCH, evaluate, first_switch
-from hmmlab.solvers.scales import Scales, note_sizes
-from hmmlab.solvers.shifted import Shifted
 from hmmlab.system.frames import (
     Frames,
     add_advance,

@@ -9,15 +9,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from hmmlab import checks
-from hmmlab.solvers import calm, macro
+from hmmlab.solvers.auto import calm, macro
+from hmmlab.solvers.auto.guard import Mode
+from hmmlab.solvers.auto.linear import Linearised
+from hmmlab.solvers.auto.scales import scales_of
+from hmmlab.solvers.auto.shifted import Shifted
+from hmmlab.solvers.auto.sightings import Sightings, is_fast
 from hmmlab.solvers.base import Solver
-from hmmlab.solvers.guard import Mode
-from hmmlab.solvers.linear import Linearised
 from hmmlab.solvers.recorder import DIVERGED, PAUSED, REACHED, TIME, Recorder
-from hmmlab.solvers.scales import scales_of
 from hmmlab.solvers.series import SERIES_DEFAULTS, new_series
-from hmmlab.solvers.shifted import Shifted
-from hmmlab.solvers.sightings import Sightings, is_fast
 from hmmlab.system.frames import Frames, frames_of, is_balanced
 from hmmlab.system.model import System
 from hmmlab.system.stage import Stage
@@ -71,7 +71,8 @@ class _Stretch:
     def __init__(self, run: Auto, stage: Stage) -> None:
         self.run, self.stage, self.plant = run, stage, stage.plant
         self._entered = self._handed_over = self.time
-        self._at_rest = False
+        self._at_rest = self._in_macro = False
+        self._last_excess = self.time, math.inf
         self._mark: _Mark | None = None
         self._wary = False  # a fast mode has grown, so look before the next hand-over
         self._stall, self._patience = _FIRST_STALL, run.window.length

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import splu
 
 from hmmlab.compile import lanes
 from hmmlab.devices import Speed
-from hmmlab.solvers.guard import Guard, Mode
-from hmmlab.solvers.shifted import Shifted, shifted
+from hmmlab.solvers.auto.guard import Guard, Mode
+from hmmlab.solvers.auto.shifted import Shifted, shifted
 from hmmlab.system.frames import Frames
 from hmmlab.system.jacobian import activity, jacobian_of, linearise_at, state_matrix
 from hmmlab.system.stage import Stage

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmlab.solvers.arnoldi import Krylov, arnoldi, new_krylov, ritz_vector
-from hmmlab.solvers.shifted import PARTS, Shifted
+from hmmlab.solvers.auto.arnoldi import Krylov, arnoldi, new_krylov, ritz_vector
+from hmmlab.solvers.auto.shifted import PARTS, Shifted
 from hmmlab.system.layout import aligned
 
 LEAST_GROWTH = 0.01  # 1/s; a lossless loop has 0, give or take rounding

@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmlab.compile.intrinsics import load2, store, times, times_plus
 from hmmlab.compile.jit import compiled, internal
-from hmmlab.solvers.shifted import PARTS, Shifted, factorise, solve
+from hmmlab.solvers.auto.shifted import PARTS, Shifted, factorise, solve
 
 _MOST_SWEEPS = 30  # for one eigenvalue
 

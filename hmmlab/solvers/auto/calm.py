@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmlab.compile.jit import compiled, internal
+from hmmlab.solvers.auto.scales import Scales, note_sizes
 from hmmlab.solvers.recorder import PAUSED, TIME, Recorder
-from hmmlab.solvers.scales import Scales, note_sizes
 from hmmlab.solvers.series import Series, micro_step, state_at
 from hmmlab.system.frames import Frames, add_advance, speed_up, turn
 from hmmlab.system.layout import aligned

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
+from hmmlab.solvers.auto.guard import Mode
+from hmmlab.solvers.auto.linear import Linearised
 from hmmlab.solvers.base import Oscillation
-from hmmlab.solvers.guard import Mode
-from hmmlab.solvers.linear import Linearised
 
 _FASTEST_SWING = 2 * math.pi * 3  # rad/s
 _SLOWEST = 0.05  # Hz

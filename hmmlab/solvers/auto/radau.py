@@ -9,8 +9,8 @@ import numpy as np
 from hmmlab.compile.jit import internal
 from hmmlab.compile.lanes import OBSERVE
 from hmmlab.compile.pointwise import KEEP
+from hmmlab.solvers.auto.shifted import Shifted, factorise, solve
 from hmmlab.solvers.roots import evaluate
-from hmmlab.solvers.shifted import Shifted, factorise, solve
 from hmmlab.system.frames import Frames, turn_devices, turned_rates
 from hmmlab.system.jacobian import linearise
 from hmmlab.system.plant import Plant, run_devices
