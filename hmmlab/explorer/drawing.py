@@ -67,7 +67,7 @@ def drawing(
         for samples in filter(None, (run.stored, detail))
     }
     bins = min(BINS, _BINS_A_CHART // max(len(signals), 1))
-    missing = []
+    recordable, missing = {run: set(run.recordable(name)) for run in details}, []
     for signal, color in zip(signals, _colors(signals), strict=True):
         stored, detail = (
             _shapes(name, signal, samples, columns[samples][signal.label], span, bins)
@@ -79,7 +79,7 @@ def drawing(
         if shapes := detail._replace(dots=stored and stored.dots) if detail else stored:
             dash = _DASHES[list(details).index(signal.run) % len(_DASHES)]
             drawn.traces.append(Trace(title, color, dash, shapes))
-        else:
+        elif signal.label in recordable[signal.run]:
             missing.append(_title(name, signal._replace(phase=""), len(details) > 1))
     drawn.notes += _notes(drawn.traces, list(dict.fromkeys(missing)))
     return drawn
@@ -154,8 +154,8 @@ def shading(runs: Sequence[Run], span: Span) -> tuple[Array, str]:
             continue
         windows = micro_windows(resolved[within(run.stored.time, span)])
         if not len(windows):
-            return windows, f"{run.name} took macro-steps throughout this span."
+            return windows, f"“{run.name}” took macro-steps throughout this span."
         if len(windows) <= _MOST_WINDOWS:
-            return windows, f"{run.name} ran its micro-solver in the grey, and macro-steps between."
+            return windows, f"Grey: the micro-solver of “{run.name}”. White: its macro-steps."
         break
     return np.empty((0, 2)), ""

@@ -24,7 +24,8 @@ class Picker:
         self._diagram: Diagram | None = None
         self._shelf = Shelf(self.click)
         many = len(state.runs) > 1
-        self.runs = pn.widgets.MultiSelect(options=list(state.runs), size=3, visible=many, **_FIT)
+        self.runs = pn.widgets.MultiSelect(label="runs", options=list(state.runs), **_FIT)
+        self.runs.param.update(visible=many, size=min(len(state.runs), 4))
         self.variable = pn.widgets.Select(**_FIT)
         self.search = pn.widgets.TextInput(placeholder="Search by number or name", **_FIT)
         self.labels = pn.widgets.MultiSelect(size=6 if many else 9, **_FIT)
@@ -59,8 +60,7 @@ class Picker:
             self._state.phases = event.new
 
     def _pick(self, labels: list[Any]) -> None:
-        known = set(self._state.labels(self.variable.value))
-        self._state.pick(self.variable.value, [label for label in labels if label in known])
+        self._state.pick(self.variable.value, labels)
 
     def _pick_listed(self, _event: Any) -> None:
         self._pick(self.labels.values)

@@ -17,6 +17,7 @@ from hmmlab.results.channels import PHASES
 from hmmlab.results.selection import VARIABLES, selected
 from hmmlab.results.signals import by_bus
 from hmmlab.studies.scenario import Scenario
+from hmmlab.system.topology import TIME_DECIMALS
 
 SHORTEST_SPAN = 1e-5  # s
 _FIRST_MACHINES = 10
@@ -68,12 +69,11 @@ class State(param.Parameterized):
         for run in self.active:
             if name in run.stored.variables:
                 return style.axis_label(run.stored.variables[name])
-        known = VARIABLES.get(name)
-        return f"{known.long_name} ({known.units})" if known else name
+        return f"{VARIABLES[name].long_name} ({VARIABLES[name].units})"
 
     def pick(self, variable: str, labels: Any = None, phases: Any = None) -> None:
         """Chart these labels of a variable: all recorded ones for None, and no chart for []."""
-        checks.choice("variable", variable, _union([self.variables(), self.picked]))
+        checks.choice("variable", variable, self.variables())
         if labels is None:
             labels = self.recorded(variable) or self.labels(variable)
         labels = self._checked(variable, _listed(labels))
@@ -104,6 +104,7 @@ class State(param.Parameterized):
         with param.parameterized.batch_call_watchers(self):
             zoomed, self.shown = self.span != self.whole, shown
             self.look_at(*(self.span if zoomed else self.whole))
+            self.picked = self._picks_that_remain()
         for name in self.runs.keys() - set(shown):
             self.runs[name].release()
 
@@ -113,7 +114,8 @@ class State(param.Parameterized):
         length = max(checks.number("stop", stop, above=start) - start, SHORTEST_SPAN)
         first, last = self.whole
         start = max(min(start, last - length), first)
-        span = (first, last) if length >= last - first else (start, min(start + length, last))
+        stop = min(round(start + length, TIME_DECIMALS), last)
+        span = (first, last) if length >= last - first else (start, stop)
         self.param.update(span=span, detail=self.detail if detail is None else bool(detail))
 
     def drawings(self) -> tuple[dict[str, Drawing], list[str]]:
@@ -145,6 +147,15 @@ class State(param.Parameterized):
     @property
     def reruns(self) -> bool:
         return bool(self.detail and self.span[1] - self.span[0] <= LONGEST_DETAIL + 1e-9)
+
+    def _picks_that_remain(self) -> dict[str, list[Any]]:
+        """Another grid has other labels: a chart that would be empty starts afresh."""
+        first, remaining = self._first_picks(), {}
+        for name, labels in self.picked.items():
+            known = set(self.labels(name))
+            if kept := [label for label in labels if label in known] or first.get(name):
+                remaining[name] = kept
+        return remaining
 
     def _first_picks(self) -> dict[str, list[Any]]:
         """The voltage where the first event is, and the speeds; or else whatever was recorded."""

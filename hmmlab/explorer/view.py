@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from html import escape
 from typing import Any
 
@@ -30,10 +31,9 @@ class View:
         self._shelf, self.remarks = Shelf(self._zoomed), small_print(margin=(2, 5), min_height=18)
         self._hint = small_print(_HINT, margin=(2, 5))
         self.picker = Picker(state)
-        self.start, self.stop = (
-            pn.widgets.FloatInput(label=label, step=0.01, format="0[.]000000", width=110, **_LOW)
-            for label in ("from (s)", "to (s)")
-        )
+        # Text, because in JupyterLab a number's box does not hear Enter.
+        self.start = pn.widgets.TextInput(label="from (s)", width=95, **_LOW)
+        self.stop = pn.widgets.TextInput(label="to (s)", width=95, **_LOW)
         self.detail = pn.widgets.Toggle(
             label="EMT detail", color="primary", variant="outline", **_LOW
         )
@@ -55,22 +55,25 @@ class View:
         state.param.watch(self._redraw, ["shown", "picked", "phases", "span", "detail"])
         self.detail.param.watch(lambda event: setattr(state, "detail", event.new), "value")
         for edge in (self.start, self.stop):
-            edge.param.watch(self._typed, "value")
+            edge.param.watch(self._typed, ["value", "enter_pressed"])
 
     def _zoomed(self, start: float, stop: float) -> None:
         """The browser is not told its own zoom: it may be further on by now."""
         self._in_browser = self._state.span = start, stop
 
-    def _typed(self, event: Any) -> None:
-        start, stop = self.start.value, self.stop.value
-        if start is None or stop is None or self._drawing:
+    def _typed(self, event: Any, *_others: Any) -> None:
+        if self._drawing:
             return
-        length = self._state.span[1] - self._state.span[0]
-        if stop <= start:  # the other edge moves along
-            start, stop = (
-                (start, start + length) if event.obj is self.start else (stop - length, stop)
-            )
-        self._state.look_at(start, stop)
+        text = event.new if event.name == "value" else event.obj.value_input
+        start, stop = self._state.span
+        # An edge that passes the other one takes it along.
+        with suppress(ValueError):
+            time = float(text.replace(",", "."))
+            if event.obj is self.start:
+                self._state.look_at(time, stop if time < stop else time + stop - start)
+            else:
+                self._state.look_at(start if time > start else time - stop + start, time)
+        self._redraw()  # the boxes show what came of it
 
     def _resize(self, length: float) -> None:
         middle = sum(self._state.span) / 2
@@ -97,7 +100,9 @@ class View:
             if state.span != self._in_browser:
                 self._in_browser = state.span
                 self._range.update(start=state.span[0], end=state.span[1])
-            self.start.value, self.stop.value = (round(edge, 6) for edge in state.span)
+            for box, edge in zip((self.start, self.stop), state.span, strict=True):
+                text = f"{round(edge, 6):.10g}"
+                box.param.update(value=text, value_input=text)
             self.detail.value = state.detail
             self.charts = {name: self.charts.get(name) or self._chart(name) for name in drawings}
             for name, drawing in drawings.items():

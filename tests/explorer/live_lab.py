@@ -85,7 +85,7 @@ def _server(folder):
     environment |= {"JUPYTER_TOKEN": token, "PYTHONPATH": str(Path(hmmlab.__file__).parents[1])}
     options = [
         *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"),
-        "--LabApp.news_url=None",
+        "--LabApp.news_url=",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.extension_manager=readonly",
     ]

@@ -42,7 +42,9 @@ def test_it_opens_on_the_fault_and_zooms_to_the_stored_samples(result):
     explorer, view = shown(result)
     assert explorer.picked == {"bus_voltage": [7], "speed": ["2:1", "3:1", "4:1"]}
     explorer.pick("branch_current", "8-7:1", phases="bc")
-    view.start.value, view.stop.value = 0.2, 0.25
+    view.start.value, view.stop.value = "0.2", "0,25"
+    view.stop.value = "soon"
+    assert view.stop.value == "0.25"
     time, values = lines(view, "branch_current")["branch 7-8:1 c"]
     expected = result.branch_current.sel(branch="7-8:1", phase="c", time=slice(0.2, 0.25))
     np.testing.assert_array_equal([time, values], [expected.time, expected])
@@ -109,10 +111,11 @@ def test_runs_of_different_grids_and_lengths_are_overlaid(result):
     explorer.pick("bus_voltage", [7, 39])
     names = ["S1 auto: bus 7 a", "S1 auto (2): bus 7 a", "short: bus 7 a", "short: bus 39 a"]
     assert list(lines(view, "bus_voltage")) == names
+    assert "Not recorded" not in view.charts["bus_voltage"].legend.text  # S1 has no bus 39
     explorer.look_at(2, 2.1, detail=True)
     assert not len(lines(view, "bus_voltage")["short: bus 7 a"][0])
     view.picker.runs.value = ["short"]
-    assert explorer.span == (0, 0.05)
+    assert (explorer.span, explorer.picked["speed"][0]) == ((0, 0.05), "30:1")
     click(view, hl.load("ieee39"), 21)
     assert explorer.picked["bus_voltage"] == [7, 39, 21]
 
@@ -162,6 +165,15 @@ def test_on_s6_the_browser_is_sent_little_and_little_is_read(tmp_path):
                 assert points + len(chart.layers["dots"].data["x"]) < 100_000
         assert "first 100 of 1170" in view.charts["bus_voltage"].legend.text
         assert not stored.bus_voltage.variable._in_memory
+
+
+def test_a_diverged_run_is_drawn_as_far_as_it_went(study):
+    with pytest.raises(hl.SimulationError) as caught:
+        hl.simulate(study, "taylor", step=5e-4)
+    explorer, view = shown(caught.value.result)
+    assert explorer.span[1] == pytest.approx(caught.value.time, abs=2e-3)
+    _, values = lines(view, "bus_voltage")["bus 7 a"]
+    np.testing.assert_array_equal(values, caught.value.result.bus_voltage.sel(bus=7, phase="a"))
 
 
 def test_a_sweeps_cases_are_chosen_from_a_list_and_exported(study, tmp_path):

@@ -48,8 +48,12 @@ def test_a_user_picks_zooms_and_sees_new_data(tmp_path):
         page.get_by_role("button", name="Whole run").click()
         assert charts(page, "charts[0].bands")[0]["span"] == [0, 3]
 
+        page.locator("input.bk-input").last.fill("1.5")
+        page.keyboard.press("Enter")
+        charts(page, "charts[0].span[1] == 1.5")
+
         # The name is shown as it was typed, in a remark and in the diagram's tooltip.
-        page.get_by_text(f"{NAME} auto ran its micro-solver").wait_for()
+        page.get_by_text(f"the micro-solver of “{NAME} auto”").wait_for()
         click_diagram(page, *places.loc[9])
         page.locator(".bk-tooltip-row-value", has_text=NAME).first.wait_for()
         assert page.evaluate("window.ran") is None
