@@ -19,6 +19,7 @@ _HEIGHT = 215
 _AXIS_WIDTH = 80  # the same in every chart, so that their times line up
 _MOST_IN_LEGEND = 12
 _LEAST_RANGE = 1e-6  # of the values: round-off at rest is not to fill the chart
+_MOST_FILLED, _MOST_ARRAYS = 4, 12
 _FILL = 0.3  # the opacity of all bands together
 _DASH_KEYS = {"solid": "none", "dashed": "6 3", "dotted": "2 3", "dashdot": "6 3 2 3"}
 
@@ -79,6 +80,8 @@ def _data(drawing: Drawing) -> dict[str, dict[str, Any]]:
             lines.append((trace, trace.shapes.line))
         if trace.shapes.dots:
             dots += [(x, y, trace.color) for x, y in zip(*trace.shapes.dots, strict=True)]
+    if len(bands) > _MOST_FILLED:
+        bands = []
     return {
         "windows": {"x0": drawing.windows[:, 0], "x1": drawing.windows[:, 1]},
         "bands": _paths(bands) | {"alpha": [_FILL / max(len(bands), 2)] * len(bands)},
@@ -92,9 +95,11 @@ def _there_and_back(time: Array, low: Array, high: Array) -> Points:
 
 
 def _paths(paths: list[tuple[Trace, Points]]) -> dict[str, list[Any]]:
+    # Each array is sent as two messages, and Jupyter drops messages that come too fast.
+    pack: Any = np.ndarray.tolist if len(paths) > _MOST_ARRAYS else np.asarray
     return {
-        "xs": [xs for _, (xs, _) in paths],
-        "ys": [ys for _, (_, ys) in paths],
+        "xs": [pack(xs) for _, (xs, _) in paths],
+        "ys": [pack(ys) for _, (_, ys) in paths],
         "trace": [trace.name for trace, _ in paths],
         "color": [trace.color for trace, _ in paths],
         "dash": [trace.dash for trace, _ in paths],

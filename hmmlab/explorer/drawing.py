@@ -16,7 +16,7 @@ from hmmlab.results.channels import PHASES
 from hmmlab.results.selection import VARIABLES
 
 MAGNITUDE = "magnitude"
-MOST_TRACES = 100  # in one chart
+MOST_TRACES = 60  # in one chart
 _BINS_A_CHART = 12_000  # shared among its traces
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
 _MOST_WINDOWS = 120  # more would be a moiré

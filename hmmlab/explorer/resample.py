@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmlab.plots.traces import Array, Span, thinned
+from hmmlab.results.slow import TO_SPACE_VECTOR
 
 _MOST_CYCLES = 45  # that a line can show apart
 _SAMPLES_A_CYCLE = 6  # the fewest that may be joined by a line
@@ -34,7 +35,7 @@ def within(time: Array, span: Span) -> slice:
 
 def magnitude(phases: Array) -> Array:
     """The length of the space vector of (time, phase): the amplitude, if they are balanced."""
-    return abs(phases @ np.exp(2j * np.pi / 3 * np.arange(3))) * 2 / 3
+    return abs(phases @ TO_SPACE_VECTOR)
 
 
 def slow_shapes(time: Array, values: Array, bins: int) -> Shapes:
@@ -75,7 +76,7 @@ def _band(
     middles = np.r_[time[0], middles, time[-1]]
     low = np.pad(np.fmin.reduceat(lows, starts), 1, "edge")
     high = np.pad(np.fmax.reduceat(highs, starts), 1, "edge")
-    kept = np.isin(middles, np.r_[tuple(thinned(middles, y, bins // 4)[0] for y in (low, high))])
+    kept = np.isin(middles, np.r_[tuple(thinned(middles, y, bins // 2)[0] for y in (low, high))])
     return middles[kept], low[kept], high[kept]
 
 

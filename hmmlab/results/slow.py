@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow import solve_power_flow
 
-_TO_SPACE_VECTOR = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))
+TO_SPACE_VECTOR = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))
 _BUSES_AT_ONCE = 64  # bounds the working copies on a large grid
 
 
@@ -57,13 +57,13 @@ class SlowSignals:
         voltage = np.empty((len(phases), len(buses)))
         for first in range(0, len(buses), _BUSES_AT_ONCE):
             some = slice(first, first + _BUSES_AT_ONCE)
-            voltage[:, some] = np.abs(self.cycle_mean(phases[:, some] @ _TO_SPACE_VECTOR * turn))
+            voltage[:, some] = np.abs(self.cycle_mean(phases[:, some] @ TO_SPACE_VECTOR * turn))
         return voltage
 
     def instant_voltage(self, start: float, stop: float) -> np.ndarray:
         """The size of each bus's space vector at the samples of an interval, ripple and all."""
         within = (self.time >= start) & (self.time < stop)
-        return np.abs(self.recorded("bus_voltage")[1][within] @ _TO_SPACE_VECTOR)
+        return np.abs(self.recorded("bus_voltage")[1][within] @ TO_SPACE_VECTOR)
 
     @cached_property
     def starting_voltage(self) -> np.ndarray:

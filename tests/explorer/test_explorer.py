@@ -163,7 +163,7 @@ def test_on_s6_the_browser_is_sent_little_and_little_is_read(tmp_path):
             for name, chart in view.charts.items():
                 points = sum(len(time) for time, _ in lines(view, name).values())
                 assert points + len(chart.layers["dots"].data["x"]) < 100_000
-        assert "first 100 of 1170" in view.charts["bus_voltage"].legend.text
+        assert "first 60 of 1170" in view.charts["bus_voltage"].legend.text
         assert not stored.bus_voltage.variable._in_memory
 
 

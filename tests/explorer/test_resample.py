@@ -35,7 +35,7 @@ def test_a_short_dip_and_a_spike_survive_in_a_long_run(sample):
     phases = wave(time, amplitude=np.where((time > 50) & (time < 50.05), 0.2, 1))
     phases[round(120 / sample)] = [3, -1.5, -1.5]
     at, _, high = shapes(time, phases).band
-    assert len(at) <= BINS + 4
+    assert len(at) <= 2 * BINS + 4
     assert (high.min(), at[high.argmin()]) == pytest.approx((0.2, 50.025), abs=0.02)
     assert (high.max(), at[high.argmax()]) == pytest.approx((3, 120), abs=0.02)
 
