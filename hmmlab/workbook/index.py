@@ -8,8 +8,8 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from hmmlab.paper.ledger import ledger_html
 from hmmlab.grid.cases import paper_cases
+from hmmlab.paper.ledger import ledger_html
 from hmmlab.workbook import receipts
 from hmmlab.workbook.jobs import Job
 from hmmlab.workbook.pages import render, write_text
