@@ -126,7 +126,7 @@ class Variables:
 
     def _matrix(self, statement: Statement) -> tuple[np.ndarray, list[int]]:
         rows: list[list[float]] = []
-        lines = []
+        lines: list[int] = []
         for number, line in statement.lines:
             place = Place(statement.place.file, number)
             for row in line.rpartition("[")[2].partition("]")[0].split(";"):
