@@ -1,4 +1,4 @@
-"""How a sweep scales from one core to two: `python -m hmmlab.benchmark.sweeps`. Linux only."""
+"""How a sweep scales from one core to two. Linux only."""
 
 from __future__ import annotations
 
@@ -78,12 +78,3 @@ def _confined(cores: Sequence[int]) -> Iterator[None]:
         yield
     finally:
         confine(before)
-
-
-if __name__ == "__main__":
-    scaling = sweep_scaling()
-    on_one, on_two = scaling.wall_time.values
-    print(
-        f"{scaling.cases} cases: {on_one:.1f} s on one core, {on_two:.1f} s on two, "
-        f"ratio {scaling.ratio.item():.3f} ({scaling.hardware})"
-    )

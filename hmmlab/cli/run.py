@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,6 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hmmlab.studies.case import run_case
     from hmmlab.studies.study_file import read_study
 
+    show_warnings_plainly()
     case, *others = read_study(arguments.study)
     if others:
         raise InputError(
@@ -56,6 +58,11 @@ def run(arguments: argparse.Namespace) -> int:
         writers[path.suffix.lower()](result, path)
         print(f"Wrote {path}")
     return 0
+
+
+def show_warnings_plainly() -> None:
+    """They are about the user's study, so the library's file and line would only distract."""
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
 
 
 def _check_target(path: Path) -> None:

@@ -6,6 +6,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from hmmlab.cli.run import show_warnings_plainly
+
 _SHOWN = 10
 _ANSWERS_SHOWN = ("verdict", "angle_swing", "frequency_nadir", "recovery_time")
 
@@ -29,6 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hmmlab.results.ranking import ranked, write_table
     from hmmlab.studies.sweep import sweep
 
+    show_warnings_plainly()
     result = sweep(arguments.study, arguments.scheduler, arguments.out, workers=arguments.workers)
     table, summary = ranked(result), Path(arguments.out).expanduser() / "summary.csv"
     write_table(table, summary)

@@ -74,11 +74,14 @@ class SlowSignals:
     def centre(self, labels: list, values: np.ndarray) -> np.ndarray:
         """The mean of a signal over the generators in service, weighted by their inertia.
 
-        Where none with inertia is left, their ratings are the weights.
+        Where none with inertia is left, their ratings are the weights. An infinite bus is left
+        out, as it would be the whole mean.
         """
         generators = [self.grid.generators[self.grid.generator_index(label)] for label in labels]
-        ratings = np.isfinite(values) * np.array([g.mva for g in generators])
-        inertias = ratings * np.array([g.source.inertia for g in generators])
+        constants = np.array([g.source.inertia for g in generators])
+        counted = np.isfinite(values) & np.isfinite(constants)
+        ratings = counted * np.array([g.mva for g in generators])
+        inertias = ratings * np.where(counted, constants, 0)
         weights = np.where(inertias.any(axis=1, keepdims=True), inertias, ratings)
         with np.errstate(invalid="ignore"):
             return np.nansum(values * weights, axis=1) / weights.sum(axis=1)

@@ -8,6 +8,8 @@ import pytest
 import xarray as xr
 
 import hmmlab as hl
+from hmmlab.devices import Gencls, InfiniteBus
+from hmmlab.grid.equipment import Branch, Bus, Generator
 from hmmlab.results.metrics import measure
 from hmmlab.results.ringdown import dominant_oscillation
 
@@ -164,6 +166,26 @@ def test_the_critical_clearing_time_separates_stable_from_slipping_runs():
     assert not slips(stable - 0.002)
     assert slips(unstable + 0.002)
     assert (found.stable == (found.fault_duration <= stable)).all()
+
+
+def test_the_critical_clearing_time_of_one_machine_is_near_that_of_equal_areas():
+    power, inertia, transient, line = 0.8, 10.0, 0.3, 0.3
+    machine = Generator(1, "1", power, 100, Gencls(xd1=transient, h=inertia, ra=0.003))
+    source = Generator(2, "1", 0, 100, InfiniteBus(x=0.01))
+    buses, branch = (Bus(1), Bus(2, slack=True)), Branch(1, 2, "1", 0.01, line, b=0.02)
+    grid = hl.Grid("one machine", 100, 60, buses, (branch,), (), (machine, source))
+
+    terminal = np.exp(1j * np.arcsin(power * line))
+    behind = terminal + transient / line * (terminal - 1)
+    start = np.angle(behind)
+    critical = np.arccos((np.pi - 2 * start) * np.sin(start) - np.cos(start))
+    by_areas = np.sqrt(4 * inertia * (critical - start) / (2 * np.pi * 60 * power))
+
+    study = hl.Scenario(grid, [hl.Fault(1, 0.1, 0.3)], 2.4)
+    found = hl.critical_clearing_time(study, resolution=0.01)
+    # Equal areas know nothing of losses, the offset current's braking or the wait for a zero.
+    assert found.critical_clearing_time.item() == pytest.approx(by_areas, rel=0.1)
+    assert (found.frequency_peak > 60.1).all()
 
 
 def test_the_search_says_when_the_limit_lies_outside_it():

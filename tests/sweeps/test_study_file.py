@@ -5,6 +5,8 @@ import pytest
 import hmmlab as hl
 from hmmlab.files import bundled
 
+pytestmark = pytest.mark.filterwarnings("ignore::hmmlab.SubstitutionWarning")
+
 STUDY = """# Störung
 grid = "ieee39_ibr"
 name = "Zürich"

@@ -154,6 +154,7 @@ def test_the_clients_memory_does_not_grow_with_the_cases(scheduler, tmp_path):
     assert many - few < 8 * one_case
 
 
+@pytest.mark.filterwarnings("ignore::hmmlab.SubstitutionWarning")
 def test_own_devices_and_imported_grids_need_no_shared_disk(scheduler, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)

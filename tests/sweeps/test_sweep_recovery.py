@@ -1,13 +1,17 @@
 """A sweep on its own cluster, whose processes are killed on the way."""
 
+import os
 import subprocess
 import sys
 import time
 
+import dask
 import psutil
 import xarray as xr
+from distributed import KilledWorker
 
 import hmmlab as hl
+from hmmlab.studies.cluster import local_pool
 
 CASES = 14
 STUDY = f"""
@@ -75,3 +79,13 @@ def test_killing_a_worker_and_then_the_client_loses_no_finished_case(
     for position, case in enumerate(hl.read_study(tmp_path / "study.toml")):
         single = hl.simulate(case.study, **case.options)
         xr.testing.assert_equal(swept.speed.isel(case=position, drop=True), single.speed)
+
+
+def test_a_task_that_kills_its_worker_is_the_only_one_to_fail():
+    def work(key):
+        return os._exit(1) if key == "deadly" else key.upper()
+
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), local_pool(1) as pool:
+        outcomes = dict(pool.run(work, ["deadly", "a", "b"], str))
+    assert isinstance(outcomes.pop("deadly"), KilledWorker)
+    assert outcomes == {"a": "A", "b": "B"}
