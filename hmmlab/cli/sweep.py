@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import sys
 from pathlib import Path
 
@@ -32,6 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hmmlab.studies.sweep import sweep
 
     show_warnings_plainly()
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # the sweep says what went wrong
     result = sweep(arguments.study, arguments.scheduler, arguments.out, workers=arguments.workers)
     table, summary = ranked(result), Path(arguments.out).expanduser() / "summary.csv"
     write_table(table, summary)
