@@ -40,6 +40,14 @@ class Chart:
     log_x: bool = False
     log_y: bool = False
 
+    def x_ticks(self) -> list[tuple[float, str]]:
+        """1, 2 and 5 in each decade that a logarithmic x comes near. None on a linear one."""
+        values = [x for line in self.lines for x in line.x]
+        if not self.log_x or not values:
+            return []
+        ticks = (digit * 10.0**power for power in range(-4, 5) for digit in (1, 2, 5))
+        return [(x, f"{x:g}") for x in ticks if min(values) / 1.2 <= x <= max(values) * 1.2]
+
     def layout(self) -> tuple[tuple[float, float], dict[str, float]]:
         """The range of y, and a height above all data for each line's marks of divergence."""
         values = np.concatenate([[], *(line.y for line in self.lines)])
@@ -109,7 +117,7 @@ def work_precision(measured: Measured, case: str, error: str = "voltage_error") 
         if len(scores):
             label, color = style.method_label(method), style.method_color(method)
             lines.append(_line(label, color, scores, scores.wall_time, scores[error]))
-    title = f"{case} on {paper_cases()[case]['grid']}"
+    title = f"Error against time: {case} on {paper_cases()[case]['grid']}"
     return Chart(title, _label("wall_time"), _label(error), lines, log_x=True, log_y=True)
 
 
@@ -157,7 +165,9 @@ def two_area(measured: Measured) -> dict[str, Chart]:
         "complexity": chart(
             "Complexity", "micro-steps per second (1/s)", rates, "η/(Hh)", complexity
         ),
-        "gain": chart("Speedup over Taylor alone", "speedup", over_taylor, "H/η", ratios),
+        "gain": chart(
+            "Averaging over Taylor, two-area grid", "speedup", over_taylor, "H/η", ratios
+        ),
     }
 
 

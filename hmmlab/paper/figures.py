@@ -20,6 +20,7 @@ from hmmlab.studies.scenario import scenario
 _TALL = 380
 _NO_ERROR = 1e-9
 _CRESTS = 160
+_CLOSE_UP = 0.8e-3, 2.8e-3  # s after a pole opens
 
 
 def draw(chart: Chart | Bars, **options: Any) -> Any:
@@ -35,12 +36,19 @@ def draw(chart: Chart | Bars, **options: Any) -> Any:
     if heights:
         key = hv.Scatter([(np.nan, np.nan)], *axes, label="diverged")
         layers.append(key.opts(color=style.INK, marker="x", size=9, line_width=2))
-    scales = {"logx": chart.log_x, "logy": chart.log_y, "ylim": limits, "padding": 0.05}
+    scales: dict[str, Any] = {
+        "logx": chart.log_x,
+        "logy": chart.log_y,
+        "ylim": limits,
+        "padding": 0.05,
+    }
+    if ticks := chart.x_ticks():
+        scales["xticks"] = ticks
     return _framed(layers, chart.title, **scales | options)
 
 
-def side_by_side(*charts: Chart | Bars) -> hv.Layout:
-    return style.panels([draw(chart) for chart in charts])
+def side_by_side(*shown: Chart | Bars, **options: Any) -> hv.Layout:
+    return style.panels([draw(chart, **options) for chart in shown] or [_framed([], "Cases")])
 
 
 def _framed(layers: list[Any], title: str, **options: Any) -> hv.Overlay:
@@ -117,10 +125,8 @@ def _crests(measured: Measured, case: str, runs: Mapping[str, Run]) -> dict[str,
     return crests
 
 
-def fault_voltage(
-    measured: Measured, case: str, runs: Mapping[str, Run], span: float = measures.RINGING
-) -> hv.Layout:
-    """The faulted bus's voltage from the opening of its pole: a panel a run, over the benchmark."""
+def fault_voltage(measured: Measured, case: str, runs: Mapping[str, Run]) -> hv.Layout:
+    """The faulted bus's voltage once its pole has opened: the benchmark, then each run close up."""
     if case not in measured.attributes:
         return hv.Layout([_framed([], case)])
     (fault,) = (event for event in scenario(case).events if isinstance(event, Fault))
@@ -129,18 +135,15 @@ def fault_voltage(
     ended = fault.at + fault.duration
     benchmark = signals.pop("benchmark").sel(time=slice(ended, ended + measures.RINGING))
     opened = float(benchmark.time[np.argmax(np.abs(benchmark.values) > 1e-6)])
-    shown = opened - span / 20, min(opened + span, ended + measures.RINGING)
-    under = "benchmark", style.method_color("benchmark"), shown
-    return style.panels(
-        [
-            _framed(
-                [
-                    traces.trace(benchmark, *under, line_width=3),
-                    traces.trace(signal, label, style.method_color(label), shown, line_width=1),
-                ],
-                label,
-                height=280,
-            )
-            for label, signal in signals.items()
-        ]
-    )
+    view = opened + _CLOSE_UP[0], opened + _CLOSE_UP[1]
+    grey = style.method_color("benchmark")
+    whole = [
+        traces.trace(benchmark, "benchmark", grey),
+        traces.shading(np.array([view]), style.INK),
+    ]
+    panels = [_framed(whole, "After the fault; the close-ups are shaded", height=300)]
+    for label, signal in signals.items():
+        under = traces.trace(benchmark, "benchmark", grey, view, line_width=4)
+        over = traces.trace(signal, label, style.method_color(label), view)
+        panels.append(_framed([under, over], label, height=300, xticks=4))
+    return style.panels(panels)

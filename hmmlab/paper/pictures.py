@@ -12,6 +12,8 @@ from hmmlab.files import replacing
 from hmmlab.paper.charts import Bars, Chart
 from hmmlab.plots import style
 
+_TIGHT = {"handlelength": 1.4, "handletextpad": 0.5, "columnspacing": 1.2}
+
 
 def save_picture(chart: Chart | Bars, path: Path) -> None:
     figure = Figure(figsize=(6.4, 4.0), layout="constrained")
@@ -24,7 +26,7 @@ def save_picture(chart: Chart | Bars, path: Path) -> None:
     axes.set(ylabel=chart.y_label, axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#eceef1")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9, **_TIGHT)
     with replacing(path) as scratch:
         figure.savefig(scratch, format="png", dpi=110, metadata={"Software": None})
 
@@ -42,6 +44,9 @@ def _lines(axes: Axes, chart: Chart) -> None:
     axes.set_xscale("log" if chart.log_x else "linear")
     axes.set_yscale("log" if chart.log_y else "linear")
     axes.set(xlabel=chart.x_label, ylim=limits)
+    if ticks := dict(chart.x_ticks()):
+        axes.set_xticks(list(ticks), list(ticks.values()))
+        axes.set_xticks([], minor=True)
 
 
 def _bars(axes: Axes, bars: Bars) -> None:
@@ -49,4 +54,5 @@ def _bars(axes: Axes, bars: Bars) -> None:
         color = style.method_color(label)
         drawn = axes.bar(lefts, heights, bars.width, align="edge", color=color, label=label)
         axes.bar_label(drawn, [bars.text(height) for height in heights], fontsize=8)
+    axes.margins(y=0.1)
     axes.set_xticks(np.arange(len(bars.cases)), bars.cases, fontsize=9)

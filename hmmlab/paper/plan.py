@@ -102,10 +102,10 @@ def choices(case: str) -> dict[str, dict[str, Any]]:
     return {
         "ours": {},
         "printed split": {"split": "printed"},
-        "network-only defect": {"defect_states": "network"},
         "G1's angle": {"frame": first},
         "G2's angle": {"frame": second},
         "synchronous frame": {"frame": "synchronous"},
+        "network-only defect": {"defect_states": "network"},
         "all as printed": printed_choices(case),
     }
 

@@ -95,7 +95,7 @@ def factors(measured: Measured) -> Table:
 
         theirs = printed.case_figures(case).get("speedup")
         bound = "over " * (case in printed.TWO_AREA_CASES)
-        remark = f"paper: {bound}{theirs:.1f}×" if theirs else ""
+        remark = f"paper: {bound}{theirs:.2g}×" if theirs else ""
         row: list[Cell] = [case, factor(plan.TAYLOR, plan.BASELINE), factor(hmm, plan.TAYLOR)]
         row += [Remarked(factor(hmm, plan.BASELINE), remark), _micro_share(measured, case, hmm)]
         rows.append([*row, factor(plan.AUTO, plan.TAYLOR), _micro_share(measured, case, plan.AUTO)])
