@@ -26,7 +26,7 @@ class Figure:
         targets = [f"{sign} {self._shown(x)}" for sign, x in bounds.items() if x is not None]
         verdict = "MISSED" if self.missed else "met" if targets else ""
         return (
-            f"{self.what:<46}{self._shown(self.value):>10}  {', '.join(targets):<13}"
+            f"{self.what:<46}{self._shown(self.value):>12}  {', '.join(targets):<16}"
             f"{verdict:<8}{self.note}"
         ).rstrip()
 

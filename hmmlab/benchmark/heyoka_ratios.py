@@ -16,19 +16,20 @@ from hmmlab.results.compare import Errors, errors
 from hmmlab.results.selection import sample_times
 from hmmlab.studies.scenario import Scenario, scenario
 
-# The winners of `search`, at the accuracy of `auto` and of `taylor`.
-_CANDIDATES = Setting(1e-5), Setting(1e-8)
+# The quickest in `search`. A looser tolerance is slower: stability sets the step.
+_CANDIDATES = Setting(3e-7), Setting(1e-7)
 _SEARCHED = [
-    *(Setting(10.0**-digits) for digits in range(4, 10)),
-    Setting(1e-5, located=True),
-    Setting(1e-5, three_phase=True),
-    Setting(1e-5, compact_mode=True),
-    Setting(1e-5, fast_math=False),
-    Setting(1e-5, slp_vectorize=True),
+    *map(Setting, (1e-4, 1e-5, 1e-6, 3e-7, 1e-7, 1e-8, 1e-9)),  # heyoka's orders 6 to 12
+    Setting(1e-7, located=True),
+    Setting(1e-7, three_phase=True),
+    Setting(1e-7, compact_mode=True),
+    Setting(1e-7, fast_math=False),
+    Setting(1e-7, slp_vectorize=True),
 ]
 _BOUNDS = {"taylor": Errors(voltage=5e-4, current=5e-4, speed=1e-6), "auto": AUTO_BOUNDS}
 _TARGETS = {"taylor": (2, 5), "auto": (12, 50)}  # the least ratio, and the one aimed at
 _ERROR_SAMPLE = 1e-3  # s
+_LEEWAY = 3.0  # on heyoka's error, which changes about fivefold from one order to the next
 
 
 def measure(
@@ -56,15 +57,9 @@ def measure(
     rivals = {name: (seconds[name], found[name]) for name in map(str, settings)}
     for method, (least, aim) in _TARGETS.items():
         bounds = _BOUNDS[method]
-        rival = fastest_within(rivals, bounds, _share(found[method], bounds))
+        rival = fastest_within(rivals, bounds, _LEEWAY * _share(found[method], bounds))
         what, ratio = f"{study.name}: {method} against heyoka", seconds[rival] / seconds[method]
         yield Figure(what, ratio, "x", at_least=least, note=f"aim {aim}x; {rival}")
-    rival = fastest_within(rivals, _BOUNDS["taylor"], 1.0)
-    what, ratio = (
-        f"{study.name}: taylor against a looser heyoka",
-        seconds[rival] / seconds["taylor"],
-    )
-    yield Figure(what, ratio, "x", note=f"only within taylor's bounds; {rival}")
 
 
 def search(
