@@ -72,7 +72,7 @@ def summary(case: Case) -> Markdown:
             factors.append(f"{scores.wall_time['baseline'] / own.wall_time:.1f}× as fast as RK4")
         lines.append(
             f"- **{method_label(name)}** takes {own.wall_time:.3g} s: {' and '.join(factors)}. "
-            f"No bus voltage is off by more than {own.voltage_error:.1e} pu."
+            f"Largest voltage error: {own.voltage_error:.1e} pu."
         )
     if case.doubt:
         lines.append(f"\n`hmm` warns of its own result: *{case.doubt}*")

@@ -46,7 +46,7 @@ def test_the_page_states_the_error_of_the_stored_result(workbook):
     stored, tight = (xr.load_dataset(workbook / name) for name in ("S5.nc", "runs/S5.tight.nc"))
     error = float(abs(stored.bus_voltage - tight.bus_voltage).max())
     page = (workbook / "S5.html").read_text(encoding="utf-8")
-    assert re.search(r"off by more than (\S+) pu", page)[1] == f"{error:.1e}"
+    assert re.search(r"Largest voltage error: (\S+) pu", page)[1] == f"{error:.1e}"
     assert "auto (ours)" in page and ">paper: " not in page
 
 
