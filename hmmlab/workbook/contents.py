@@ -63,7 +63,7 @@ def _further_jobs(full: bool) -> list[Job]:
             "screening",
             "notebooks/screening.ipynb",
             "Contingency screening",
-            "A fault at each of 39 buses, at three shares of inverters.",
+            "Faults at three shares of inverters: at three buses, or with --full at all 39.",
             _FURTHER,
             {"full": full},
             on_request=True,

@@ -14,7 +14,7 @@ from hmmlab.workbook import receipts
 from hmmlab.workbook.jobs import Job
 from hmmlab.workbook.pages import render, write_text
 
-_LEAST_READ = "Runs"  # this section comes last
+_RUNS = "Runs"  # the section that the ledger rests on; few read it, so it comes last
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,14 @@ def write_index(folder: Path, jobs: Sequence[Job], pending: Sequence[Job] = ()) 
     """The first of `pending` is running now. While there is one, the page reloads itself."""
     entries = [_entry(folder, job, pending) for job in jobs]
     sections: dict[str, list[Entry]] = {}
-    for entry in sorted(entries, key=lambda entry: entry.job.section == _LEAST_READ):
+    for entry in sorted(entries, key=lambda entry: entry.job.section == _RUNS):
         sections.setdefault(entry.job.section, []).append(entry)
     page = render(
         "index.html",
         ledger=_ledger(folder),
         sections=sections,
         cases=[e.job for e in entries if e.has_page and e.job.name in paper_cases()],
+        unmeasured=any(entry.state == "not run" for entry in sections.get(_RUNS, ())),
         running=pending[0] if pending else None,
         failed=[entry.job for entry in entries if entry.state == "failed"],
         outdated=[entry.job for entry in entries if entry.state == "out of date"],
