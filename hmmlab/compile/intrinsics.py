@@ -78,7 +78,28 @@ def _loader(size: int) -> Any:
 
 
 # load(array, i): that many doubles from flat index i on.
-load1, load2, load16 = _loader(1), _loader(2), _loader(16)
+load1, load2, load4, load16 = _loader(1), _loader(2), _loader(4), _loader(16)
+
+
+@intrinsic
+def join(typer: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        picks = ir.VectorType(ir.IntType(32), 2 * first.size)(list(range(2 * first.size)))
+        return builder.shuffle_vector(*values, picks)
+
+    return _Vector(2 * first.size)(first, second), generate
+
+
+@intrinsic
+def sizes(typer: Any, vector: Any) -> Any:
+    """Absolute values."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.VectorType(INTEGER, vector.size)
+        unsigned = builder.and_(builder.bitcast(values[0], bits), bits([2**63 - 1] * vector.size))
+        return builder.bitcast(unsigned, values[0].type)
+
+    return vector(vector), generate
 
 
 @intrinsic

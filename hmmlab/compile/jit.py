@@ -72,3 +72,8 @@ def compiled(function: Function) -> Function:
 def internal(function: Function) -> Function:
     """Like `compiled`, but quicker to compile and for compiled callers only."""
     return numba.extending.register_jitable(**_FLAGS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Like `internal`, for the innermost loops: a call would copy every field of its arguments."""
+    return numba.extending.register_jitable(forceinline=True, **_FLAGS)(function)

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core.registry import cpu_target
 
 from hmmlab.compile import cache, pointwise
-from hmmlab.compile.lanes import BLOCKS, Code, Lanes
+from hmmlab.compile.lanes import BLOCKS, INTEGER, Code, Lanes
 from hmmlab.compile.pointwise import Block
 from hmmlab.compile.program import Program
 from hmmlab.compile.recurrence import Recurrence
@@ -42,12 +42,16 @@ def kernels(program: Program) -> Kernels:
 
 def assembly(program: Program) -> str:
     """The kernels' instructions, for a look at how they were vectorised."""
-    return str(_machine().emit_assembly(_module(program, Recurrence(program))))
+    return str(_machine().emit_assembly(_module(program, _recurrence(program))))
 
 
 def _processor() -> tuple[str, str, str]:
     """Triple, name and features, as numba chose them."""
     return cpu_target.target_context.codegen().magic_tuple()
+
+
+def _recurrence(program: Program) -> Recurrence:
+    return Recurrence(program, registers=32 if "+avx512vl" in _processor()[2] else 16)
 
 
 def _machine() -> llvm.TargetMachine:
@@ -57,7 +61,7 @@ def _machine() -> llvm.TargetMachine:
 
 
 def _load(program: Program) -> Kernels:
-    recurrence = Recurrence(program)
+    recurrence = _recurrence(program)
     emitter = cache.source_digest(*sorted(Path(__file__).parent.glob("*.py")))
     key = repr((program.digest, emitter, llvmlite.__version__, _processor()))
     code = cache.fetch(key)
@@ -83,13 +87,15 @@ def _module(program: Program, recurrence: Recurrence) -> llvm.ModuleRef:
     for name, (body, deciding) in zip(_NAMES, bodies, strict=True):
         lanes = Lanes(module, name)
         make_block = partial(Block, lanes, program, deciding=deciding)
-        lanes.loop(0, lanes.extent(BLOCKS), [], partial(_one_block, body, make_block))
+        lanes.loop(0, lanes.extent(BLOCKS), [], partial(_one_block, lanes, body, make_block))
         lanes.ir.ret_void()
     return llvm.parse_assembly(str(module))
 
 
 def _one_block(
-    body: Callable[[Block], None], make: Callable[[Code], Block], index: Code, carried: list[Code]
+    lanes: Lanes, body: Callable[[Block], None], make: Callable[[Code], Block], index: Code, carried: list[Code]
 ) -> list[Code]:
-    body(make(index))
+    # Backwards in odd orders, as the groups are.
+    backwards = lanes.ir.sub(lanes.ir.sub(lanes.extent(BLOCKS), INTEGER(1)), index)
+    body(make(lanes.ir.select(lanes.ir.trunc(lanes.k, ir.IntType(1)), backwards, index)))
     return carried

@@ -15,7 +15,7 @@ from hmmlab.compile.pointwise import Block, field
 from hmmlab.compile.program import Program
 from hmmlab.tracing.graph import SWITCHES, Signal, needed
 
-_SUMS_IN_REGISTERS = 10
+_SPARE_REGISTERS = 6  # for the terms, beside the sums
 
 # A remembered series: a signal's index, and whether coefficient j is stored times j.
 Series = tuple[int, bool]
@@ -54,7 +54,7 @@ def _product(node: Signal) -> Product | None:
 class Recurrence:
     """Which series a program must remember, and the two kernels that extend them."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, registers: int) -> None:
         self.program = program
         nodes = needed([*program.rates, *program.current, *program.guards], into_constants=False)
         nodes += [_twin(node) for node in nodes if node.op in ("sin", "cos") and not node.constant]
@@ -62,7 +62,7 @@ class Recurrence:
         remembered = dict.fromkeys(series for product in products for series in product)
         self.slots = {series: slot for slot, series in enumerate(remembered)}
         self.squares = [product for product in products if product[0] == product[1]]
-        self.batches = _batches([product for product in products if product[0] != product[1]])
+        self.batches = _batches([product for product in products if product[0] != product[1]], registers - _SPARE_REGISTERS)
 
     def history(self, block: Block) -> Code:
         lanes = block.lanes
@@ -89,16 +89,16 @@ class Recurrence:
             block.lanes.store(order.newest(series), order.at(block.lanes.k), slot)
 
 
-def _batches(products: list[Product]) -> list[list[Product]]:
+def _batches(products: list[Product], most: int) -> list[list[Product]]:
     """Group products so that each loop reads few series."""
     batches: list[list[Product]] = []
     left = list(products)
     while left:
         hub = Counter(series for product in left for series in product).most_common(1)[0][0]
-        sharing = [product for product in left if hub in product][:_SUMS_IN_REGISTERS]
+        sharing = [product for product in left if hub in product][:most]
         left = [product for product in left if product not in sharing]
         turned = [product if product[0] == hub else product[::-1] for product in sharing]
-        if batches and len(batches[-1]) + len(turned) <= _SUMS_IN_REGISTERS:
+        if batches and len(batches[-1]) + len(turned) <= most:
             batches[-1] += turned
         else:
             batches.append(turned)

@@ -94,7 +94,7 @@ class RoundRotor(StatorMachine):
         flux_q = q_axis.subtransient(self.psi_1q, self.psi_2q)
         ifd, i1q = self._excitation(flux_d, flux_q)
         efd, pm = unit.run_controllers(
-            v=measured_voltage(self.v_squared, vd, vq, self.t_r),
+            v=measured_voltage(self.v_squared, unit.v_alpha, unit.v_beta, self.t_r),
             axes=(vd, vq),
             speed=self.speed,
             pe=power(vd, vq, i_d, i_q)[0],

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmlab.compile.intrinsics import load16, store, times, times_plus
-from hmmlab.compile.jit import internal
+from hmmlab.compile.intrinsics import load16, sizes, store, times, times_plus
+from hmmlab.compile.jit import inlined, internal
 from hmmlab.system.plant import Plant, pole_current
 
 _PROBES = 16  # a step spans about two cycles of the fastest ringing
@@ -36,19 +36,18 @@ def first_descent(scratch: np.ndarray, order: int, span: float) -> float:
     return np.inf
 
 
-@internal
+@inlined
 def first_switch(
     plant: Plant, table: np.ndarray, order: int, span: float, margin: float, scratch: np.ndarray
 ) -> float:
     """Where a limiter's guard first falls below -margin; else inf. Overwrites row order + 1."""
     first, last = plant.layout.guards, plant.layout.reports
-    reach = table[order + 1, first:last]
-    for i in range(len(reach)):
-        reach[i] = 0.0
-    for k in range(order, 0, -1):
-        terms = table[k, first:last]
-        for i in range(len(reach)):
-            reach[i] = (reach[i] + abs(terms[i])) * span
+    reach, width = table[order + 1, first:last], table.shape[1]
+    for column in range(first, last, 16):
+        total = sizes(load16(table, order * width + column))
+        for k in range(order - 1, 0, -1):
+            total = times_plus(total, span, sizes(load16(table, k * width + column)))
+        store(table, (order + 1) * width + column, times(total, span))
     found = np.inf
     for i in range(len(reach)):
         if reach[i] > table[0, first + i] + margin:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmlab import checks
 from hmmlab.compile.intrinsics import call_kernel
-from hmmlab.compile.jit import internal
+from hmmlab.compile.jit import inlined, internal
 from hmmlab.compile.lanes import FIRST_ORDER, NEXT_ORDER
 from hmmlab.solvers.recorder import (
     AT_POLE,
@@ -75,14 +75,15 @@ def new_series(layout: Layout, order: int, defect: float, defect_states: str = "
     return Series(table, history, scratch, memory, order, defect, defect_states == "network")
 
 
-@internal
+@inlined
 def expand(plant: Plant, series: Series, t: float, scale: float, end: int) -> None:
     """Fill rows 1 to order + 1 of the table from row 0."""
     table, depth = series.table, series.order + 2
     for k in range(series.order + 1):
         row, out, factor = table[k], table[k + 1], scale / (k + 1)
         for i in range(len(plant.groups)):
-            group = plant.groups[i]
+            # To and fro, so that each order starts on what the last one left in the cache.
+            group = plant.groups[len(plant.groups) - 1 - i if k & 1 else i]
             kernel = group[NEXT_ORDER if k else FIRST_ORDER]
             call_kernel(
                 kernel, group, plant.terminals, plant.constants, series.history, row, out,
@@ -104,7 +105,7 @@ def _allowed_span(layout: Layout, series: Series, scale: float, end: int) -> flo
     return span
 
 
-@internal
+@inlined
 def state_at(plant: Plant, series: Series, t: float, out: np.ndarray) -> None:
     """Dense output: the state at a time within the last step."""
     memory, end = series.memory, int(series.memory[_END])

@@ -1,7 +1,8 @@
 """The circuit's matrix in the form that multiplies fastest.
 
 α and β nearly always have the same pattern, so they share one vector instruction. Most rows have
-a diagonal and two more entries, so those need no loop of their own.
+a diagonal and two more entries, so those need no loop of their own, and go two rows at a time.
+Loads are what it costs, so two indices share one integer.
 """
 
 from __future__ import annotations
@@ -11,21 +12,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hmmlab.compile.intrinsics import load1, load2, store, times, times_plus
-from hmmlab.compile.jit import internal
-from hmmlab.system.layout import Layout
+from hmmlab.compile.intrinsics import join, load1, load2, load4, store, times, times_plus
+from hmmlab.compile.jit import inlined
+from hmmlab.system.layout import Layout, aligned
 
 
 class Entries(NamedTuple):
-    places: np.ndarray  # (entry, 2): its row and column
+    places: np.ndarray  # each entry's row and column
     weights: np.ndarray  # (entry, lane)
 
 
 class Packed(NamedTuple):
     """The rows of one sequence."""
 
-    columns: np.ndarray  # (element, 2)
-    weights: np.ndarray  # (element, 3, lane): the diagonal first
+    columns: np.ndarray  # for each two elements: their first neighbours, then their second
+    weights: np.ndarray  # (two elements, 3, element, lane): the diagonal first
     overflow: Entries
 
 
@@ -48,14 +49,22 @@ def pack(
 
 
 def _entries(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> Entries:
-    return Entries(
-        np.column_stack([rows, columns]).astype(np.uint32), np.ascontiguousarray(weights)
-    )
+    return Entries(_joined(rows, columns), np.ascontiguousarray(weights))
+
+
+def _joined(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return low.astype(np.int64) | high.astype(np.int64) << 32
+
+
+@inlined
+def _halves(both: int) -> tuple[int, int]:
+    return both & 0xFFFFFFFF, both >> 32
 
 
 def _packed(
     rows: np.ndarray, columns: np.ndarray, values: np.ndarray, start: int, elements: int, size: int
 ) -> Packed:
+    elements += elements % 2  # a row has room for that
     lane, span = rows % size, start + size * elements
     places, entry = np.unique((rows - lane) * span + columns - lane, return_inverse=True)
     merged = np.zeros((len(places), size))
@@ -68,37 +77,43 @@ def _packed(
     rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
     near = rank < 2
     slots = (rows[near] - start) // size, rank[near]
-    neighbours = np.arange(start, span, size, dtype=np.uint32)[:, None].repeat(2, axis=1)
+    neighbours = np.arange(start, span, size)[:, None].repeat(2, axis=1)
     neighbours[slots] = columns[near]
     weights[:, 1:][slots] = merged[near]
     # By rank, so that no entry waits for the one before it.
     far = np.argsort(rank, kind="stable")[near.sum() :]
-    return Packed(neighbours, weights, _entries(rows[far], columns[far], merged[far]))
+    by_twos = aligned(elements // 2, 3, 2, size)
+    by_twos[:] = weights.reshape(-1, 2, 3, size).swapaxes(1, 2)
+    overflow = _entries(rows[far], columns[far], merged[far])
+    return Packed(_joined(neighbours[::2], neighbours[1::2]).ravel(), by_twos, overflow)
 
 
-def _products(load: Any, size: int) -> tuple[Any, Any]:
-    @internal
+def _products(load: Any, load_both: Any, size: int) -> tuple[Any, Any]:
+    @inlined
     def add(entries: Entries, row: np.ndarray, out: np.ndarray, scale: float) -> None:
         places, weights = entries
         for i in range(len(places)):
-            term, at = times(load(weights, size * i), load(row, places[i, 1])), places[i, 0]
+            at, column = _halves(places[i])
+            term = times(load(weights, size * i), load(row, column))
             store(out, at, times_plus(term, scale, load(out, at)))
 
-    @internal
+    @inlined
     def multiply(
         packed: Packed, start: int, row: np.ndarray, out: np.ndarray, scale: float
     ) -> None:
         columns, weights, overflow = packed
-        for i in range(len(columns)):
-            at, first = start + size * i, 3 * size * i
-            total = times(load(weights, first), load(row, at))
-            total = times_plus(load(weights, first + size), load(row, columns[i, 0]), total)
-            total = times_plus(load(weights, first + 2 * size), load(row, columns[i, 1]), total)
+        for i in range(len(weights)):
+            at, first = start + 2 * size * i, 6 * size * i
+            total = times(load_both(weights, first), load_both(row, at))
+            for slot in range(2):
+                one, other = _halves(columns[2 * i + slot])
+                weight = load_both(weights, first + 2 * size * (slot + 1))
+                total = times_plus(weight, join(load(row, one), load(row, other)), total)
             store(out, at, times(total, scale))
         add(overflow, row, out, scale)
 
     return add, multiply
 
 
-add_entries, multiply_zeros = _products(load1, 1)
-multiply_pairs = _products(load2, 2)[1]
+add_entries, multiply_zeros = _products(load1, load2, 1)
+multiply_pairs = _products(load2, load4, 2)[1]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmlab.compile.intrinsics import call_kernel, from_bits, size_bits
-from hmmlab.compile.jit import compiled, internal
+from hmmlab.compile.jit import compiled, inlined, internal
 from hmmlab.compile.lanes import FIELD
 from hmmlab.system.layout import Layout
 from hmmlab.system.packing import Entries, Packed, add_entries, multiply_pairs, multiply_zeros
@@ -44,7 +44,7 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
         target[i] = source[i]
 
 
-@internal
+@inlined
 def active_end(plant: Plant, row: np.ndarray, floor: float) -> int:
     """Where the states that move end. A zero sequence that has died below `floor` is dropped."""
     zeros = row[plant.layout.zeros : plant.layout.guards]
@@ -55,7 +55,7 @@ def active_end(plant: Plant, row: np.ndarray, floor: float) -> int:
     return plant.layout.zeros
 
 
-@internal
+@inlined
 def circuit_rates(plant: Plant, row: np.ndarray, out: np.ndarray, scale: float, end: int) -> None:
     multiply_pairs(plant.pairs, plant.layout.pairs, row, out, scale)
     if end > plant.layout.zeros:
@@ -63,7 +63,7 @@ def circuit_rates(plant: Plant, row: np.ndarray, out: np.ndarray, scale: float, 
     add_entries(plant.rest, row, out, scale)
 
 
-@internal
+@inlined
 def run_devices(
     plant: Plant, kernel: int, row: np.ndarray, out: np.ndarray, t: float, mode: int
 ) -> None:
@@ -75,7 +75,7 @@ def run_devices(
         )
 
 
-@internal
+@inlined
 def rates(plant: Plant, row: np.ndarray, out: np.ndarray, t: float, mode: int, end: int) -> None:
     """The vector field, up to `end`. It also fills the row's ports.
 
