@@ -87,13 +87,19 @@ def _module(program: Program, recurrence: Recurrence) -> llvm.ModuleRef:
     for name, (body, deciding) in zip(_NAMES, bodies, strict=True):
         lanes = Lanes(module, name)
         make_block = partial(Block, lanes, program, deciding=deciding)
-        lanes.loop(0, lanes.extent(BLOCKS), [], partial(_one_block, lanes, body, make_block))
+        lanes.loop(
+            INTEGER(0), lanes.extent(BLOCKS), [], partial(_one_block, lanes, body, make_block)
+        )
         lanes.ir.ret_void()
     return llvm.parse_assembly(str(module))
 
 
 def _one_block(
-    lanes: Lanes, body: Callable[[Block], None], make: Callable[[Code], Block], index: Code, carried: list[Code]
+    lanes: Lanes,
+    body: Callable[[Block], None],
+    make: Callable[[Code], Block],
+    index: Code,
+    carried: list[Code],
 ) -> list[Code]:
     # Backwards in odd orders, as the groups are.
     backwards = lanes.ir.sub(lanes.ir.sub(lanes.extent(BLOCKS), INTEGER(1)), index)

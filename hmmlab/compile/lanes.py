@@ -101,6 +101,11 @@ class Lanes:
     def compare(self, a: Code, relation: str, b: Code) -> Code:
         return self.ir.fcmp_ordered(relation, a, b)
 
+    def everywhere(self, holds: Code) -> Code:
+        """Whether a comparison holds in all lanes."""
+        bits = ir.IntType(LANES)
+        return self.ir.icmp_unsigned("==", self.ir.bitcast(holds, bits), bits(2**LANES - 1))
+
     def choose(self, flag: Code, a: Code, b: Code) -> Code:
         return self.ir.select(self.compare(flag, "!=", self.number(0)), a, b)
 
@@ -127,7 +132,7 @@ class Lanes:
 
     def loop(
         self,
-        first: int,
+        first: Code,
         stop: Code,
         carried: Sequence[Code],
         body: Callable[[Code, list[Code]], list[Code]],
@@ -135,9 +140,9 @@ class Lanes:
         """for i in range(first, stop): carried = body(i, carried)"""
         before = self.ir.block
         inside, after = self.function.append_basic_block(), self.function.append_basic_block()
-        self.ir.cbranch(self.ir.icmp_signed("<", INTEGER(first), stop), inside, after)
+        self.ir.cbranch(self.ir.icmp_signed("<", first, stop), inside, after)
         self.ir.position_at_end(inside)
-        starts = [INTEGER(first), *carried]
+        starts = [first, *carried]
         running = [self.ir.phi(start.type) for start in starts]
         results = body(running[0], running[1:])
         ends = [self.ir.add(running[0], INTEGER(1)), *results]

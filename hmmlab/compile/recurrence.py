@@ -3,6 +3,10 @@
 The k-th coefficient of a product is a[0] b[k] + a[k] b[0] plus an inner sum over earlier orders.
 The inner sums of all products are formed first, together, so that they share their loads and
 fill the vector pipeline; what remains is straight-line code.
+
+The middle of an inner sum is a product of the two series' tails. Once the ringing at a block's
+devices has died, that is far below the defect, and it is left out. It is for as long as the squares
+of all terms beyond order `_HEAD` sum to less than the kernel's argument `t`.
 """
 
 from __future__ import annotations
@@ -15,6 +19,7 @@ from hmmlab.compile.pointwise import Block, field
 from hmmlab.compile.program import Program
 from hmmlab.tracing.graph import SWITCHES, Signal, needed
 
+_HEAD = 4
 _SPARE_REGISTERS = 6  # for the terms, beside the sums
 
 # A remembered series: a signal's index, and whether coefficient j is stored times j.
@@ -62,7 +67,10 @@ class Recurrence:
         remembered = dict.fromkeys(series for product in products for series in product)
         self.slots = {series: slot for slot, series in enumerate(remembered)}
         self.squares = [product for product in products if product[0] == product[1]]
-        self.batches = _batches([product for product in products if product[0] != product[1]], registers - _SPARE_REGISTERS)
+        self.batches = _batches(
+            [product for product in products if product[0] != product[1]],
+            registers - _SPARE_REGISTERS,
+        )
 
     def history(self, block: Block) -> Code:
         lanes = block.lanes
@@ -85,8 +93,10 @@ class Recurrence:
         order, program = _Order(self, block), self.program
         block.write_rates(map(order.term, program.rates), map(order.term, program.current))
         block.write(map(order.term, program.guards), block.lanes.row, GUARDS)
-        for series, slot in self.slots.items():
-            block.lanes.store(order.newest(series), order.at(block.lanes.k), slot)
+        terms = [order.newest(series) for series in self.slots]
+        for slot, term in enumerate(terms):
+            block.lanes.store(term, order.at(block.lanes.k), slot)
+        order.note_tails(terms)
 
 
 def _batches(products: list[Product], most: int) -> list[list[Product]]:
@@ -114,8 +124,13 @@ class _Order:
         self.history = recurrence.history(block)
         self.zero = lanes.number(0)
         self.sums: dict[Product, Code] = {}
+        self.pruned = self._may_prune()
+        head_end = self._at_most(lanes.k, _HEAD + 1)
+        resume = lanes.ir.select(self.pruned, lanes.ir.sub(lanes.k, INTEGER(_HEAD)), head_end)
         for batch in recurrence.batches:
-            sums = lanes.loop(1, lanes.k, [self.zero] * len(batch), partial(self._add_terms, batch))
+            add_terms = partial(self._add_terms, batch)
+            sums = lanes.loop(INTEGER(1), head_end, [self.zero] * len(batch), add_terms)
+            sums = lanes.loop(resume, lanes.k, sums, add_terms)
             for product, total in zip(batch, sums, strict=True):
                 self.sums[product] = self.sums[product[::-1]] = total
         self._sum_squares(recurrence.squares)
@@ -125,6 +140,32 @@ class _Order:
 
     def at(self, order: Code) -> Code:
         return self.lanes.at(self.history, self.lanes.times(order, len(self.slots) * LANES))
+
+    def _at_most(self, count: Code, most: int) -> Code:
+        builder = self.lanes.ir
+        return builder.select(builder.icmp_signed("<", count, INTEGER(most)), count, INTEGER(most))
+
+    def _tails(self) -> Code:
+        """Where the tails' sum of squares is kept: in the last row, which no order fills."""
+        return self.at(self.lanes.ir.sub(self.lanes.depth, INTEGER(1)))
+
+    def note_tails(self, terms: list[Code]) -> None:
+        """Add this order's squares, if it lies beyond the head."""
+        lanes = self.lanes
+        if terms:
+            halves = [lanes.load(self._tails(), 0), self.zero]
+            for i, term in enumerate(terms):
+                halves[i % 2] = lanes.add(halves[i % 2], lanes.mul(term, term))
+            beyond = lanes.ir.icmp_signed(">", lanes.k, INTEGER(_HEAD))
+            lanes.store(lanes.ir.select(beyond, lanes.add(*halves), self.zero), self._tails(), 0)
+
+    def _may_prune(self) -> Code:
+        lanes = self.lanes
+        has_middle = lanes.ir.icmp_signed(">", lanes.k, INTEGER(2 * _HEAD + 1))
+        size = lanes.load(self._tails(), 0) if self.slots else self.zero
+        return lanes.ir.and_(
+            has_middle, lanes.everywhere(lanes.compare(size, "<", lanes.spread(lanes.t)))
+        )
 
     def _add_terms(self, batch: list[Product], j: Code, sums: list[Code]) -> list[Code]:
         lanes = self.lanes
@@ -143,13 +184,15 @@ class _Order:
             return
         lanes, one = self.lanes, INTEGER(1)
         middle = lanes.ir.ashr(lanes.ir.add(lanes.k, one), one)
+        stop = lanes.ir.select(self.pruned, INTEGER(_HEAD + 1), middle)
         halves = lanes.loop(
-            1, middle, [self.zero] * len(squares), partial(self._add_terms, squares)
+            one, stop, [self.zero] * len(squares), partial(self._add_terms, squares)
         )
         even = lanes.ir.icmp_signed("==", lanes.ir.and_(lanes.k, one), INTEGER(0))
+        even = lanes.ir.and_(even, lanes.ir.not_(self.pruned))
         for square, half in zip(squares, halves, strict=True):
             centre = lanes.ir.select(
-                even, lanes.load(self.at(middle), self.slots[square[0]]), self.zero
+                even, lanes.load(self.at(stop), self.slots[square[0]]), self.zero
             )
             self.sums[square] = lanes.add(lanes.add(half, half), lanes.mul(centre, centre))
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hmmlab.compile.jit import internal
+from hmmlab.compile.jit import inlined, internal
 from hmmlab.devices import Angle, Current, Machine
 from hmmlab.system.layout import Layout
 from hmmlab.system.model import DeviceState, System
@@ -115,7 +115,7 @@ def reconstruct(park: Park, t: float, u: np.ndarray, row: np.ndarray) -> None:
     _turn(park, t, u, 1.0, u, row)
 
 
-@internal
+@inlined
 def _turn(
     park: Park, t: float, u: np.ndarray, sense: float, source: np.ndarray, target: np.ndarray
 ) -> None:

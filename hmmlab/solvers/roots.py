@@ -85,3 +85,18 @@ def evaluate(table: np.ndarray, order: int, s: float, end: int, out: np.ndarray)
         for k in range(order - 1, -1, -1):
             total = times_plus(total, s, load16(table, k * width + column))
         store(out, column, total)
+
+
+@internal
+def evaluate_twice(
+    table: np.ndarray, order: int, s: float, r: float, end: int, at_s: np.ndarray, at_r: np.ndarray
+) -> None:
+    """`evaluate` at two points, in the time of one: reading the table is what it costs."""
+    width = table.shape[1]
+    for column in range(0, end, 16):
+        one = other = load16(table, order * width + column)
+        for k in range(order - 1, -1, -1):
+            terms = load16(table, k * width + column)
+            one, other = times_plus(one, s, terms), times_plus(other, r, terms)
+        store(at_s, column, one)
+        store(at_r, column, other)

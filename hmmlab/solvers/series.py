@@ -23,7 +23,7 @@ from hmmlab.solvers.recorder import (
     next_sample,
     record,
 )
-from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole, first_switch
+from hmmlab.solvers.roots import SCRATCH, evaluate, evaluate_twice, first_pole, first_switch
 from hmmlab.system.layout import Layout, aligned
 from hmmlab.system.plant import Plant, active_end, circuit_rates, copy, has_diverged, largest
 
@@ -39,10 +39,13 @@ _SHORTEST_STEP = 1e-12
 _FIRST_SCALE = 1e-4
 _LARGEST_TERM = 1e7  # beyond it, rounding in the sum outweighs the defect
 _NEGLIGIBLE = 1e-4  # times the defect: a dead zero sequence, and the overshoot of a limit
+# Tails are left out of the devices' products where their square, times this gain in 1/s, is under
+# the defect. They are judged before the step is known, so it may then grow only so much.
+_DEVICE_GAIN, _STEADY_GROWTH = 1e3, 1.4
 _LEAST_CUT, _MOST_CUT = 1e-6, 0.25  # of a step; a chattering limiter raises the one to the other
 
-# Entries of `Series.memory`.
-_START, _SCALE, _END, _CUT, _NEXT_SCALE = range(5)
+# Entries of `Series.memory`. A step that passes the time ASKED leaves that state in `answer`.
+_START, _SCALE, _END, _CUT, _NEXT_SCALE, _GROWTH, ASKED, ANSWERED = range(8)
 
 
 class Series(NamedTuple):
@@ -50,6 +53,7 @@ class Series(NamedTuple):
 
     table: np.ndarray
     history: np.ndarray
+    answer: np.ndarray
     scratch: np.ndarray
     memory: np.ndarray
     order: int
@@ -70,14 +74,25 @@ def checked_series_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def new_series(layout: Layout, order: int, defect: float, defect_states: str = "all") -> Series:
     table, history = aligned(order + 2, layout.width), aligned((order + 2) * layout.remembered)
-    memory = np.array([0.0, _FIRST_SCALE, layout.guards, _LEAST_CUT, _FIRST_SCALE])
+    memory = np.array(
+        [0.0, _FIRST_SCALE, layout.guards, _LEAST_CUT, _FIRST_SCALE, np.inf, np.inf, np.nan]
+    )
     scratch = np.zeros(order + 1 + SCRATCH)
-    return Series(table, history, scratch, memory, order, defect, defect_states == "network")
+    return Series(
+        table,
+        history,
+        aligned(layout.width),
+        scratch,
+        memory,
+        order,
+        defect,
+        defect_states == "network",
+    )
 
 
 @inlined
-def expand(plant: Plant, series: Series, t: float, scale: float, end: int) -> None:
-    """Fill rows 1 to order + 1 of the table from row 0."""
+def expand(plant: Plant, series: Series, t: float, scale: float, end: int, tail: float) -> None:
+    """Fill rows 1 to order + 1 of the table from row 0. Products drop tails of a square below `tail`."""
     table, depth = series.table, series.order + 2
     for k in range(series.order + 1):
         row, out, factor = table[k], table[k + 1], scale / (k + 1)
@@ -87,7 +102,7 @@ def expand(plant: Plant, series: Series, t: float, scale: float, end: int) -> No
             kernel = group[NEXT_ORDER if k else FIRST_ORDER]
             call_kernel(
                 kernel, group, plant.terminals, plant.constants, series.history, row, out,
-                depth, k, t, factor,
+                depth, k, tail if k else t, factor,
             )  # fmt: skip
         circuit_rates(plant, row, out, factor, end)
 
@@ -130,20 +145,22 @@ def micro_step(
     It takes its samples, noting `macro_step` beside them, and returns PAUSED if nothing happened.
     """
     layout, memory, t = plant.layout, series.memory, recorder.tally[TIME]
-    negligible = _NEGLIGIBLE * min(series.defect, 1e-2) * (1e-6 if fixed else 1.0)
+    negligible = _NEGLIGIBLE * min(series.defect, 1e-2)
     end = active_end(plant, row, negligible)
     copy(row[:end], series.table[0])
     scale = fixed if fixed else memory[_NEXT_SCALE]
+    steady = fixed > 0 or memory[_GROWTH] < _STEADY_GROWTH
+    tail = series.defect / _DEVICE_GAIN if steady else 0.0
     while True:
-        expand(plant, series, t, scale, end)
-        span = (
-            1.0 if fixed else min(_allowed_span(layout, series, scale, end), _LONGEST_STEP / scale)
-        )
+        expand(plant, series, t, scale, end, tail)
+        longest = min(_LONGEST_STEP / scale, _STEADY_GROWTH if steady else np.inf)
+        span = 1.0 if fixed else min(_allowed_span(layout, series, scale, end), longest)
         if span > 0.01 or scale < _SHORTEST_STEP:
             break
         scale *= 0.01  # the coefficients have overflowed, or soon will
     if not scale * span >= _SHORTEST_STEP:
         return DIVERGED
+    memory[_GROWTH] = span
     natural, reached, status = scale * span, t + scale * span, PAUSED
     if reached >= stop - SAME_INSTANT:
         span, reached, status = (stop - t) / scale, stop, REACHED
@@ -162,7 +179,12 @@ def micro_step(
         recorder.tally[POLE] = pole
 
     memory[_START], memory[_SCALE], memory[_END], memory[_NEXT_SCALE] = t, scale, end, natural
-    state_at(plant, series, reached, row)
+    if end == layout.zeros and t < memory[ASKED] < reached:
+        s, r = (reached - t) / scale, (memory[ASKED] - t) / scale
+        evaluate_twice(series.table, series.order, s, r, end, row, series.answer)
+        memory[ANSWERED] = memory[ASKED]
+    else:
+        state_at(plant, series, reached, row)
     if has_diverged(layout, row, end):
         return DIVERGED
     while next_sample(recorder) < reached:

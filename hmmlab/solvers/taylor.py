@@ -19,6 +19,8 @@ from hmmlab.solvers.series import (
 from hmmlab.system.model import System
 from hmmlab.system.plant import Plant
 
+_FIXED_DEFECT = 1e-8
+
 
 @compiled
 def micro_steps(
@@ -46,8 +48,10 @@ class Taylor(Solver):
     def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
         super().__init__(system, recorder, options)
         order = options["order"]
-        self.series = new_series(system.layout, order, options["defect"], options["defect_states"])
         self.fixed = options["step"] or 0.0
+        # At a fixed step the defect only says what may be neglected.
+        defect = min(options["defect"], _FIXED_DEFECT) if self.fixed else options["defect"]
+        self.series = new_series(system.layout, order, defect, options["defect_states"])
         if self.fixed:
             self.fastest = self.fixed / max(1, order / 4)  # within the region of stability
             self.remedy = "Try a shorter `step`, or leave it out for defect control."

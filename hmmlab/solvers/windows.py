@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmlab.compile.jit import compiled, internal
+from hmmlab.compile.jit import compiled, inlined, internal
 from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import DECIDE
 from hmmlab.solvers.averaging import Kernel, StepControl, macro_state, macro_steps
@@ -23,7 +23,7 @@ from hmmlab.solvers.recorder import (
     next_sample,
     record,
 )
-from hmmlab.solvers.series import Series, micro_step, state_at
+from hmmlab.solvers.series import ANSWERED, ASKED, Series, micro_step, state_at
 from hmmlab.system.layout import aligned
 from hmmlab.system.plant import Plant, copy, has_diverged, run_devices
 
@@ -90,7 +90,7 @@ def alternate(
             return PAUSED
 
 
-@internal
+@inlined
 def _visit_nodes(
     plant: Plant, series: Series, recorder: Recorder, park: Park, windows: Windows, row: np.ndarray
 ) -> None:
@@ -100,9 +100,12 @@ def _visit_nodes(
     for node in range(int(memory[_NODE]), len(kernel.offsets)):
         t = memory[_START] + kernel.offsets[node]
         if t > now + SAME_INSTANT:
+            series.memory[ASKED] = t
             return
         if t > now - SAME_INSTANT:
             compress(park, now, row, u)
+        elif t == series.memory[ANSWERED]:
+            compress(park, t, series.answer, u)
         else:
             state_at(plant, series, t, recorder.row)
             compress(park, t, recorder.row, u)

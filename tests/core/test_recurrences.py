@@ -19,6 +19,7 @@ from hmmlab.devices import (
     sin,
     sqrt,
 )
+from hmmlab.solvers import taylor
 from hmmlab.solvers.auto.linear import Linearised
 from hmmlab.system.frames import frames_of
 from hmmlab.system.model import System
@@ -109,6 +110,21 @@ def test_other_settings_give_the_same_answer(options):
     study = hl.Scenario(hl.load("kundur_ibr"), [hl.Fault(8, 0.01, 0.03)], 0.1)
     exact = hl.simulate(study, "taylor", defect=1e-7).bus_voltage
     assert abs(hl.simulate(study, "taylor", **options).bus_voltage - exact).max() < 1e-4
+
+
+@pytest.mark.parametrize("event", [hl.Fault(7, 0.01, 0.08), hl.GeneratorTrip(4, 0.01)])
+def test_the_tails_that_products_leave_out_are_negligible(event, monkeypatch):
+    study = hl.Scenario(hl.load("kundur_ibr"), [event], 1.0)
+    exact = hl.simulate(study, "taylor", defect=1e-8).bus_voltage
+    pruned = hl.simulate(study, "taylor").bus_voltage
+    monkeypatch.setattr(taylor, "_FIXED_DEFECT", 1e-2)
+    fixed = hl.simulate(study, "taylor", step=1e-4).bus_voltage
+    assert abs(pruned - exact).max() < 3e-5
+    assert (
+        0
+        < abs(fixed - hl.simulate(study, "taylor", step=1e-4, defect=1e-30).bus_voltage).max()
+        < 1e-6
+    )
 
 
 def test_the_jacobian_is_the_derivative_of_the_vector_field():
