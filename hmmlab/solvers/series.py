@@ -92,7 +92,7 @@ def new_series(layout: Layout, order: int, defect: float, defect_states: str = "
 
 @inlined
 def expand(plant: Plant, series: Series, t: float, scale: float, end: int, tail: float) -> None:
-    """Fill rows 1 to order + 1 of the table from row 0. Products drop tails of a square below `tail`."""
+    """Fill rows 1 to order + 1 from row 0, leaving out tails whose square is under `tail`."""
     table, depth = series.table, series.order + 2
     for k in range(series.order + 1):
         row, out, factor = table[k], table[k + 1], scale / (k + 1)

@@ -120,11 +120,8 @@ def test_the_tails_that_products_leave_out_are_negligible(event, monkeypatch):
     monkeypatch.setattr(taylor, "_FIXED_DEFECT", 1e-2)
     fixed = hl.simulate(study, "taylor", step=1e-4).bus_voltage
     assert abs(pruned - exact).max() < 3e-5
-    assert (
-        0
-        < abs(fixed - hl.simulate(study, "taylor", step=1e-4, defect=1e-30).bus_voltage).max()
-        < 1e-6
-    )
+    whole = hl.simulate(study, "taylor", step=1e-4, defect=1e-30).bus_voltage
+    assert 0 < abs(fixed - whole).max() < 1e-6
 
 
 def test_the_jacobian_is_the_derivative_of_the_vector_field():
