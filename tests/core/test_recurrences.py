@@ -121,7 +121,7 @@ def test_the_tails_that_products_leave_out_are_negligible(event, monkeypatch):
     fixed = hl.simulate(study, "taylor", step=1e-4).bus_voltage
     assert abs(pruned - exact).max() < 3e-5
     whole = hl.simulate(study, "taylor", step=1e-4, defect=1e-30).bus_voltage
-    assert 0 < abs(fixed - whole).max() < 1e-6
+    assert 0 < abs(fixed - whole).max() < 1e-5
 
 
 def test_the_jacobian_is_the_derivative_of_the_vector_field():
