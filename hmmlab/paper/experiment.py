@@ -133,11 +133,11 @@ def _simulated(study: Scenario, run: plan.Run, **output: Any) -> xr.Dataset:
 
 def error_scores(result: xr.Dataset, benchmark: xr.Dataset, tight: xr.Dataset) -> dict[str, float]:
     voltage, current, speed = errors(result, tight)
+    of_states = {"integral_error": measures.integral_error, "max_error": measures.max_error}
+    exact = {name: error(result, tight) for name, error in of_states.items()}
     return {
-        "integral_error": measures.integral_error(result, benchmark),
-        "max_error": measures.max_error(result, benchmark),
-        "tight_integral_error": measures.integral_error(result, tight),
-        "tight_max_error": measures.max_error(result, tight),
+        **{n: exact[n] if benchmark is tight else of_states[n](result, benchmark) for n in exact},
+        **{f"tight_{name}": value for name, value in exact.items()},
         "voltage_error": voltage,
         "current_error": current,
         "speed_error": speed,

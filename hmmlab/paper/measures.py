@@ -9,7 +9,7 @@ from hmmlab.errors import InputError
 from hmmlab.grid.events import Fault
 from hmmlab.studies.scenario import Scenario
 
-_BLOCK = 256  # samples compared at once: all states of 390 buses fill hundreds of megabytes
+_BLOCK = 16_000  # values compared at once, which then stay in the cache
 RINGING = 0.025  # seconds after a fault ends in which its poles open and the network rings
 _RINGING_SAMPLE = 25e-6
 
@@ -31,13 +31,13 @@ def state_error(
     `normalised` divides each state's error by its peak in the reference, where that is above 1.
     """
     ours, theirs = _states(result, reference)
-    peak = np.fmax(np.fmax.reduce(theirs), -np.fmin.reduce(theirs))
-    scale = np.fmax(peak, 1.0) if normalised else 1.0
-    # fmax passes over the NaN of a tripped device.
-    largest = [
-        np.fmax.reduce(np.abs(ours[at : at + _BLOCK] - theirs[at : at + _BLOCK]) / scale, axis=1)
-        for at in range(0, len(ours), _BLOCK)
-    ]
+    if normalised:
+        scale = 1 / np.fmax(np.fmax(np.fmax.reduce(theirs), -np.fmin.reduce(theirs)), 1.0)
+    largest, block = [], _BLOCK // ours.shape[1] + 1
+    for at in range(0, len(ours), block):
+        gap = np.abs(ours[at : at + block] - theirs[at : at + block])
+        # fmax passes over the NaN of a tripped device.
+        largest.append(np.fmax.reduce(gap * scale if normalised else gap, axis=1))
     return xr.DataArray(
         np.where(result.resolved.values, np.concatenate(largest), np.nan),
         coords={"time": result.time},

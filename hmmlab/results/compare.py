@@ -10,6 +10,7 @@ import xarray as xr
 from hmmlab.errors import InputError
 
 _LEAST_PEAK = 1e-3  # pu; a branch that carries nothing has no peak to measure against
+_BLOCK = 64  # samples compared at once, which then stay in the cache
 
 
 class Errors(NamedTuple):
@@ -36,9 +37,13 @@ def _error(result: xr.Dataset, reference: xr.Dataset, name: str) -> float:
     ours, theirs = xr.align(result[name], reference[name], join="inner", copy=False)
     if not ours.sizes["time"]:
         raise InputError("the two runs have no sample time in common")
+    ours = ours.transpose("time", ...)
     a, b = ours.values, theirs.transpose(*ours.dims).values
-    # A machine that has tripped in both runs agrees; one that has in only one is infinitely off.
-    gap = np.where(np.isnan(a) & np.isnan(b), 0.0, np.nan_to_num(abs(a - b), nan=np.inf))
-    if name == "branch_current":
-        gap /= np.maximum(abs(b).max(axis=ours.get_axis_num("time"), keepdims=True), _LEAST_PEAK)
-    return float(gap.max(initial=0.0))
+    gap, peak = np.zeros(a.shape[1:]), np.full(a.shape[1:], _LEAST_PEAK)
+    for at in range(0, len(a), _BLOCK):
+        mine, other = a[at : at + _BLOCK], b[at : at + _BLOCK]
+        if (np.isnan(mine) != np.isnan(other)).any():
+            return np.inf  # a machine has tripped in only one of the runs
+        gap = np.fmax(gap, np.fmax.reduce(abs(mine - other)))
+        peak = np.fmax(peak, np.fmax.reduce(abs(other)))
+    return float((gap / peak if name == "branch_current" else gap).max(initial=0.0))
