@@ -11,6 +11,7 @@ from hmmlab.system.plant import Plant, pole_current
 _PROBES = 16  # a step spans about two cycles of the fastest ringing
 _FRACTIONS = np.arange(1, _PROBES + 1) / _PROBES
 _ONES = np.ones(_PROBES)
+_WIDE, _RUN = 16_000, 2048  # entries of a row
 SCRATCH = _PROBES  # entries that `scratch` needs beyond the coefficients
 DEAD_CURRENT = 1e-9  # pu; a pole opens at once on less
 
@@ -80,6 +81,16 @@ def first_pole(
 def evaluate(table: np.ndarray, order: int, s: float, end: int, out: np.ndarray) -> None:
     """out = the polynomial with the table's rows as coefficients, at s, up to entry `end`."""
     width = table.shape[1]
+    if end > _WIDE:  # out of the cache, where only long runs of a row are fetched ahead
+        for first in range(0, end, _RUN):
+            columns = range(first, min(first + _RUN, end), 16)
+            for column in columns:
+                store(out, column, load16(table, order * width + column))
+            for k in range(order - 1, -1, -1):
+                for column in columns:
+                    terms = load16(table, k * width + column)
+                    store(out, column, times_plus(load16(out, column), s, terms))
+        return
     for column in range(0, end, 16):
         total = load16(table, order * width + column)
         for k in range(order - 1, -1, -1):

@@ -26,6 +26,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _PROGRESS_BAR = re.compile(r"\r[^\r\n]*\|[^\r\n]*\] *")
 # HoloViews loads jsonschema, whose optional checker of web addresses takes seconds to import.
 _QUICK_START = "import sys; sys.modules['rfc3987_syntax'] = None"
+_QUIET = "--log-level=CRITICAL"  # else a kernel may log the interrupt that ends it as an error
 _KERNEL_START = 300  # seconds; a first start also compiles Python's byte code
 
 
@@ -84,7 +85,7 @@ def execute(job: Job, folder: Path) -> tuple[nbformat.NotebookNode, str]:
                 request_save_on_cell_execute=False,
                 start_timeout=_KERNEL_START,
                 kernel_manager_class=_OwnKernel,
-                extra_arguments=[f"--IPKernelApp.exec_lines={_QUICK_START}"],
+                extra_arguments=[f"--IPKernelApp.exec_lines={_QUICK_START}", _QUIET],
                 resources={"metadata": {"path": str(folder)}},
             )
         except PapermillExecutionError as error:

@@ -64,6 +64,18 @@ def test_lasting_fast_content_is_never_skipped(event):
     assert errors(result, full).within(1e-5, 1e-5, 1e-8)
 
 
+def test_on_3900_buses_the_neighbours_of_a_fault_move_as_on_390():
+    """The rest of the grid is too far away to matter within 30 ms."""
+    runs = [
+        hl.simulate(
+            hl.Scenario(hl.load(name), [Fault(10, 0.01, 0.1)], 0.03),
+            record={"bus_voltage": [11, 32]},
+        )
+        for name in ("synthetic390", "synthetic3900")
+    ]
+    assert abs(runs[0].bus_voltage - runs[1].bus_voltage).max() < 5e-3
+
+
 def test_the_error_falls_with_tol():
     study = hl.scenario("S1")
     full = hl.simulate(study, "taylor", defect=1e-7, sample=7e-3)

@@ -131,7 +131,8 @@ def test_the_sparse_search_finds_what_the_dense_one_does():
         assert mode.participation.values[0] == pytest.approx(twin.values, abs=1e-4)
 
 
-def test_one_weak_inverter_is_found_among_390_buses():
-    first = hl.modes(weak("synthetic390", 38 + 39 * 6, 45), near=[]).isel(mode=0)
+@pytest.mark.parametrize("grid", ["synthetic390", "synthetic3900"])
+def test_one_weak_inverter_is_found_on_a_large_grid(grid):
+    first = hl.modes(weak(grid, 38 + 39 * 6, 45), near=[]).isel(mode=0)
     assert first.growth_rate > 0
     assert first.device_participation.idxmax() == "272:1"

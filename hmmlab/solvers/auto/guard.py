@@ -19,7 +19,7 @@ LEAST_GROWTH = 0.01  # 1/s; a lossless loop has 0, give or take rounding
 _SLOWEST = 0.5  # rad/s; below it lie the free angle and held limiters, and steps resolve it
 _SHIFTS = ((3 + 8j, 25 + 60j), (100 + 280j, 300 + 900j), (1000 + 3200j, 2500 + 11500j))
 _REACH = 30.0  # times its shift: how far a search is believed
-_FOLLOW_UP_SIZE = 8
+_LARGEST_SIZE, _FOLLOW_UP_SIZE = 32, 8
 _CONVERGED = 1e-6  # the radius, over its size, at which a Ritz value is a mode
 # A Ritz value that may lie on either side is followed up below this radius, so many times a look.
 _USUAL, _THOROUGH = (0.01, 24), (0.05, 100)
@@ -47,7 +47,7 @@ class Guard:
         self.solver, self.scale = solver, scale
         states = int(solver.moving.sum())
         # A mode's share of a random start falls with the grid's size, and rises geometrically.
-        size = min(round(3.5 * math.log(states + 1)), max(states, 2))
+        size = min(round(3.5 * math.log(states + 1)), max(states, 2), _LARGEST_SIZE)
         self._basis = aligned(size + 1, len(scale), PARTS)
         self._wide = new_krylov(self._basis, size)
         self._narrow = new_krylov(self._basis, min(_FOLLOW_UP_SIZE, size))

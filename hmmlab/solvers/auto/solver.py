@@ -23,6 +23,8 @@ from hmmlab.system.model import System
 from hmmlab.system.stage import Stage
 
 _DEFAULT_TOL = 1e-3
+# From this many entries in a row, the coefficients of order 30 overflow the processor's cache.
+_LARGE, _ORDER_IF_LARGE = 20_000, 18
 _CALM = 0.25  # of `tol`: the fast content that a hand-over may drop
 _WORTH_A_LOOK = 0.12  # s of macro-steps; in less, no mode grows far from below `tol`
 # The guard also looks after this many seconds of micro-steps, if their end is not in sight.
@@ -42,7 +44,8 @@ class Auto(Solver):
         super().__init__(system, recorder, options)
         self.tol = options["tol"]
         defect = SERIES_DEFAULTS["defect"] * min(self.tol / _DEFAULT_TOL, 1.0)
-        self.series = new_series(system.layout, SERIES_DEFAULTS["order"], defect)
+        order = _ORDER_IF_LARGE if system.layout.width > _LARGE else SERIES_DEFAULTS["order"]
+        self.series = new_series(system.layout, order, defect)
         self.window, self.scales = calm.new_window(system), scales_of(system)
         self.macro = macro.new_macro(system.layout, self.tol)
         self.sightings = Sightings(self.oscillations)
