@@ -142,10 +142,7 @@ def test_a_failed_write_leaves_the_earlier_file(everything, tmp_path):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_ctrl_c_stops_a_run_of_hours(method, request):
-    # A background job starts with the signal ignored.
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
+def test_ctrl_c_stops_a_run_of_hours(method):
     events = [hl.Fault(8, 0.0, 1e6, resistance=1.0, phases="a")]
     hl.simulate(hl.Scenario(GRID, events, 1e-3), method)
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
