@@ -10,8 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.devices import Angle, Current, Machine
@@ -39,7 +37,7 @@ class Park(NamedTuple):
 def park_for(stage: Stage, frame: str, split: str) -> Park:
     """The transformation under a stage's topology. Devices out of service take no part."""
     system, layout = stage.system, stage.system.layout
-    islands = _islands(stage)
+    islands = stage.islands
     live = [state for state in system.device_states if stage.topology.in_service[state.device]]
     slow = {state.index for state in live if _is_slow(system, state, split)}
     angles = [state for state in live if isinstance(state.field, Angle)]
@@ -63,15 +61,6 @@ def _is_slow(system: System, state: DeviceState, split: str) -> bool:
     if isinstance(state.field, Current):
         return False
     return split == "printed" or isinstance(system.devices[state.device].models["source"], Machine)
-
-
-def _islands(stage: Stage) -> np.ndarray:
-    """The island of each element of the circuit. An open branch joins nothing."""
-    count = len(stage.system.elements)
-    ends = np.array(stage.system.circuit.couplings(stage.topology.absent)[:2])
-    ends = ends[:, ~np.isin(ends, stage.topology.pinned).any(axis=0)]
-    graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def _weights(stage: Stage, frame: str, islands: np.ndarray, devices: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
 from hmmlab.compile.jit import internal
 from hmmlab.compile.pointwise import KEEP
@@ -41,15 +40,10 @@ def is_balanced(stage: Stage) -> bool:
 
 def frames_of(stage: Stage) -> Frames:
     """The synchronous frame for each island."""
-    system, pinned = stage.system, stage.topology.pinned
-    count = len(system.elements)
+    system, islands = stage.system, stage.islands
+    count, found = len(islands), islands.max() + 1
     free = np.ones(count, dtype=bool)
-    free[pinned] = False
-    rows, columns, *_ = system.circuit.couplings(stage.topology.absent)
-    joining = free[rows] & free[columns]
-    links = csr_array((np.ones(joining.sum()), (rows[joining], columns[joining])), (count, count))
-    found, islands = csgraph.connected_components(links, directed=False)
-    islands = islands.astype(np.int64)
+    free[stage.topology.pinned] = False
     weights = np.where(np.arange(count) < len(system.grid.buses), 1.0, _CURRENT_WEIGHT)
     return Frames(
         system.omega0,

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from hmmlab.system.layout import FROM_PHASES, TO_PHASES
 from hmmlab.system.model import System
@@ -81,6 +82,15 @@ class Stage:
                     (indices.repeat(len(own)), np.tile(indices, len(own)), block.ravel())
                 )
         return self._square(*entries)
+
+    @cached_property
+    def islands(self) -> np.ndarray:
+        """The island of each element of the circuit. One that is held at zero joins nothing."""
+        count = len(self.system.elements)
+        ends = np.array(self.system.circuit.couplings(self.topology.absent)[:2])
+        ends = ends[:, ~np.isin(ends, self.topology.pinned).any(axis=0)]
+        graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
+        return connected_components(graph, directed=False)[1].astype(np.int64)
 
     def _square(self, *entries: tuple[np.ndarray, np.ndarray, np.ndarray]) -> sparse.csr_array:
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
