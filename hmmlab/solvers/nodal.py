@@ -10,9 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hmmlab import checks
 from hmmlab.compile.jit import compiled
-from hmmlab.solvers.base import Solver
+from hmmlab.solvers.fixed_step import CHECK_EVERY, DEAD_ZERO_SEQUENCE, FixedStep, finish_step
 from hmmlab.solvers.recorder import (
     AT_POLE,
     DIVERGED,
@@ -22,9 +21,7 @@ from hmmlab.solvers.recorder import (
     SAME_INSTANT,
     TIME,
     Recorder,
-    count_micro_step,
     next_sample,
-    record,
 )
 from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole
 from hmmlab.solvers.trapezoid import Work, new_work, restart, trapezoidal_step
@@ -33,8 +30,6 @@ from hmmlab.system.model import System
 from hmmlab.system.plant import Plant, active_end, copy, has_diverged
 from hmmlab.system.stage import Stage
 
-_DEAD_ZERO_SEQUENCE = 1e-9  # pu
-_CHECK_EVERY = 16  # steps, for divergence
 # Half of a trapezoidal step is a backward Euler step, which removes the rule's chatter.
 _HALF_STEPS = 2  # after each switching
 
@@ -59,7 +54,7 @@ def _advance(
     while True:
         t, status = tally[TIME], PAUSED
         if end > layout.zeros:
-            end = active_end(plant, row, _DEAD_ZERO_SEQUENCE)
+            end = active_end(plant, row, DEAD_ZERO_SEQUENCE)
         if not memory[_SLOPE_KNOWN]:
             restart(plant, work, row, t)
         halved = memory[_HALVES_LEFT] > 0
@@ -83,24 +78,16 @@ def _advance(
         memory[_SLOPE_KNOWN], memory[_HALVES_LEFT] = not cut, memory[_HALVES_LEFT] - halved
         steps += 1
         ending = status != PAUSED or reached >= pause
-        if (sampling or ending or steps % _CHECK_EVERY == 0) and has_diverged(layout, row, end):
+        if (sampling or ending or steps % CHECK_EVERY == 0) and has_diverged(layout, row, end):
             return DIVERGED
-        while next_sample(recorder) < reached:
-            copy(row, recorder.row)
-            evaluate(table, 1, (next_sample(recorder) - t) / h, end, recorder.row)
-            record(plant, recorder, h, np.nan)
-        count_micro_step(tally, reached)
+        finish_step(plant, recorder, table, 1, row, end, h, reached)
         if ending:
             return status
 
 
-class Nodal(Solver):
+class Nodal(FixedStep):
     defaults: ClassVar[dict[str, Any]] = {"step": 5e-5}
     remedy = "Try a shorter `step`: below the shortest time constant of the devices' controls."
-
-    @classmethod
-    def checked(cls, options: dict[str, Any]) -> dict[str, Any]:
-        return {"step": checks.number("step", (cls.defaults | options)["step"], above=0)}
 
     def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
         super().__init__(system, recorder, options)

@@ -6,10 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hmmlab import checks
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.pointwise import DECIDE
-from hmmlab.solvers.base import Solver
+from hmmlab.solvers.fixed_step import CHECK_EVERY, DEAD_ZERO_SEQUENCE, FixedStep, finish_step
 from hmmlab.solvers.recorder import (
     AT_POLE,
     DIVERGED,
@@ -19,17 +18,12 @@ from hmmlab.solvers.recorder import (
     SAME_INSTANT,
     TIME,
     Recorder,
-    count_micro_step,
     next_sample,
-    record,
 )
 from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole
 from hmmlab.system.layout import aligned
 from hmmlab.system.model import System
-from hmmlab.system.plant import Plant, active_end, copy, has_diverged, rates
-
-_DEAD_ZERO_SEQUENCE = 1e-9  # pu
-_CHECK_EVERY = 16  # steps, for divergence
+from hmmlab.system.plant import Plant, active_end, has_diverged, rates
 
 
 @internal
@@ -71,7 +65,7 @@ def _advance(
         reached = t + step
         if reached >= stop - 1e-3 * step - SAME_INSTANT:
             reached, status = stop, REACHED
-        h, end = reached - t, active_end(plant, row, _DEAD_ZERO_SEQUENCE)
+        h, end = reached - t, active_end(plant, row, DEAD_ZERO_SEQUENCE)
         for stage in range(4):
             lead = 0.0 if stage == 0 else h if stage == 3 else 0.5 * h
             if stage:
@@ -92,24 +86,16 @@ def _advance(
                 row[i] += h / 6 * (first[i] + 2 * (second[i] + third[i]) + fourth[i])
         steps += 1
         ending = status != PAUSED or reached >= pause
-        if (sampling or ending or steps % _CHECK_EVERY == 0) and has_diverged(layout, row, end):
+        if (sampling or ending or steps % CHECK_EVERY == 0) and has_diverged(layout, row, end):
             return DIVERGED
-        while next_sample(recorder) < reached:
-            copy(row, recorder.row)
-            evaluate(table, 3, (next_sample(recorder) - t) / h, end, recorder.row)
-            record(plant, recorder, h, np.nan)
-        count_micro_step(tally, reached)
+        finish_step(plant, recorder, table, 3, row, end, h, reached)
         if ending:
             return status
 
 
-class Rk4(Solver):
+class Rk4(FixedStep):
     defaults: ClassVar[dict[str, Any]] = {"step": 1e-5}
     remedy = "Try a shorter `step`."
-
-    @classmethod
-    def checked(cls, options: dict[str, Any]) -> dict[str, Any]:
-        return {"step": checks.number("step", (cls.defaults | options)["step"], above=0)}
 
     def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
         super().__init__(system, recorder, options)
