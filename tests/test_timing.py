@@ -9,10 +9,11 @@ import locket
 import pytest
 
 import hmmlab as hl
-from hmmlab import timing
 from hmmlab.compile.cache import Stopwatch
-from hmmlab.lockstep import PACE, Simulation
-from hmmlab.timing import Spread, in_lockstep, side_by_side
+from hmmlab.simulation.driver import PAUSES
+from hmmlab.workbook import timing
+from hmmlab.workbook.lockstep import Simulation
+from hmmlab.workbook.timing import Spread, in_lockstep, side_by_side
 
 
 @pytest.fixture(autouse=True)
@@ -79,10 +80,10 @@ def stepping(now, end, cost, whole=None):
 
     def call():
         now[0] += 1000  # its set-up
-        PACE.reached(0.0)
+        PAUSES.reached(0.0)
         for piece in range(100):
             now[0] += cost(piece * end / 100)
-            PACE.reached((piece + 1) * end / 100)
+            PAUSES.reached((piece + 1) * end / 100)
         now[0] += 1000  # its dataset
 
     return Simulation(call, end, whole or end)

@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 from hmmlab import checks
-from hmmlab.benchmark.parts import PARTS, Request
 from hmmlab.errors import InputError
+from hmmlab.workbook.benchmark.parts import PARTS, Request
 
 _THREAD_COUNTS = "OMP", "OPENBLAS", "MKL"
 
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     request = Request(arguments.cases, arguments.release, studies)
     # The libraries read these when they are first imported.
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS})
-    from hmmlab.studies import provenance
+    from hmmlab.simulation import provenance
 
     print(f"{provenance.hardware()}\n{provenance.versions()}")
     print("CPU time on one thread; set-up and output every 20 ms included, compilation left out.")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from hmmlab.grid.model import Grid
-    from hmmlab.grid.powerflow import PowerFlow
+    from hmmlab.grid.powerflow.solution import PowerFlow
 
 _ROWS = 40  # a longer table is printed only on request
 _WIDTH = 100
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from hmmlab.cli.verdicts import verdicts
-    from hmmlab.grid.powerflow import solve_power_flow
+    from hmmlab.grid.powerflow.solution import solve_power_flow
     from hmmlab.grid.summary import heading
     from hmmlab.readers.load import load_counted
 

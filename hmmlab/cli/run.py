@@ -51,8 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     from hmmlab.results.metrics import ANSWERS
     from hmmlab.results.selection import DEFAULT_VARIABLES
     from hmmlab.results.storage import save
-    from hmmlab.studies.case import run_case
-    from hmmlab.study_files.reading import read_study
+    from hmmlab.sweeps.case import run_case
+    from hmmlab.sweeps.study_file import read_study
 
     show_warnings_plainly()
     case, *others = read_study(arguments.study)

@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """The status is 1 if an error passes its tolerance."""
     from hmmlab import checks
-    from hmmlab.studies.simulate import METHODS
-    from hmmlab.validation import andes_cases, andes_models, emt, psse
+    from hmmlab.simulation.simulate import METHODS
+    from hmmlab.workbook.validation import andes_cases, andes_models, emt, psse
 
     folder, method = arguments.folder, checks.choice("method", arguments.method, METHODS)
     if not (folder or arguments.andes):
@@ -56,8 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _against_psse(folder: Path, names: list[str], method: str) -> list[bool]:
-    from hmmlab.validation import psse
-    from hmmlab.validation.tables import print_heading, print_row
+    from hmmlab.workbook.validation import psse
+    from hmmlab.workbook.validation.tables import print_heading, print_row
 
     found = {name: psse.find_trace(name, folder) for name in names if name in psse.known_traces()}
     if not any(found.values()):
@@ -78,8 +78,8 @@ def _against_psse(folder: Path, names: list[str], method: str) -> list[bool]:
 
 
 def _against_emt(folder: Path, names: list[str], method: str) -> list[bool]:
-    from hmmlab.validation import emt
-    from hmmlab.validation.tables import print_heading, print_row
+    from hmmlab.workbook.validation import emt
+    from hmmlab.workbook.validation.tables import print_heading, print_row
 
     passed: list[bool] = []
     for name, trace in emt.TRACES.items():
@@ -94,8 +94,8 @@ def _against_emt(folder: Path, names: list[str], method: str) -> list[bool]:
 
 
 def _models_against_andes(names: list[str], method: str) -> list[bool]:
-    from hmmlab.validation import andes_cases, andes_models
-    from hmmlab.validation.tables import print_heading, print_row
+    from hmmlab.workbook.validation import andes_cases, andes_models
+    from hmmlab.workbook.validation.tables import print_heading, print_row
 
     chosen = [name for name in names if name in andes_models.names()]
     if not chosen:
@@ -113,8 +113,8 @@ def _models_against_andes(names: list[str], method: str) -> list[bool]:
 
 
 def _against_andes(names: list[str], method: str, aligned: bool) -> list[bool]:
-    from hmmlab.validation import andes_cases
-    from hmmlab.validation.tables import print_heading, print_row
+    from hmmlab.workbook.validation import andes_cases
+    from hmmlab.workbook.validation.tables import print_heading, print_row
 
     cases = [andes_cases.Case(name, aligned) for name in names if name in andes_cases.CASES]
     if not cases:

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from hmmlab.errors import InputError
-from hmmlab.grid.powerflow import solve_power_flow
+from hmmlab.grid.powerflow.solution import solve_power_flow
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from hmmlab.grid.model import Grid
-    from hmmlab.readers.census import Census
+    from hmmlab.readers.inventory import Census
 
 _SWINGS = 0.1, 3.0  # Hz
 _DRIFT = 0.01  # Hz
@@ -49,8 +49,8 @@ def _generators(census: Census) -> str:
 
 
 def _stability(grid: Grid) -> str:
+    from hmmlab.analysis.modes import modes
     from hmmlab.solvers.auto.guard import LEAST_GROWTH
-    from hmmlab.studies.modes import modes
 
     found = modes(grid)
     growing = int((found.growth_rate > LEAST_GROWTH).sum())
@@ -74,7 +74,7 @@ def _stability(grid: Grid) -> str:
 
 
 def _fidelity(grid: Grid) -> str:
-    from hmmlab.studies.fidelity import SHARE_OF_BUSES, TOLERANCE, good_to
+    from hmmlab.analysis.fidelity import SHARE_OF_BUSES, TOLERANCE, good_to
 
     hertz = good_to(grid)
     digit = 10 ** (math.floor(math.log10(hertz)) - 1)  # the search knows no more than two

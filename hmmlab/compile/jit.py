@@ -25,8 +25,9 @@ _FLAGS: dict[str, Any] = {
     "_nrt": False,
 }
 _PACKAGE = Path(__file__).resolve().parent.parent
-_COMPILED_IMPORT = re.compile(r"^from hmmlab\.((?:compile|system|solvers)\.[\w.]+) import", re.M)
-_BUILDERS = ("system.model", "system.stage")  # compiled code gets only the arrays that they make
+_COMPILED_IMPORT = re.compile(r"^from hmmlab\.((?:compile|circuit|solvers)\.[\w.]+) import", re.M)
+# Compiled code gets only the arrays that these make.
+_BUILDERS = ("circuit.system", "circuit.interval")
 
 
 @once

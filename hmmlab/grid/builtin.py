@@ -13,7 +13,7 @@ from hmmlab.devices import GridFollowing, RoundRotor, Sexs, Tgov1
 from hmmlab.files import bundled
 from hmmlab.grid.equipment import Branch, Bus, Generator, Load
 from hmmlab.grid.model import Grid
-from hmmlab.grid.powerflow import solve_power_flow
+from hmmlab.grid.powerflow.solution import solve_power_flow
 
 _ROW = 5  # copies in one row of a synthetic grid
 _TIE_R, _TIE_X = 0.0035, 0.0411

@@ -80,7 +80,7 @@ class Grid:
 
     @property
     def bandwidth(self) -> float | None:
-        """In Hz. None for a built-in grid as docs/model.md defines it."""
+        """In Hz. None for a built-in grid as docs/paper.md defines it."""
         default = max(DEFAULT_BANDWIDTH, _LEAST_HARMONIC * self.frequency)
         return self.chosen_bandwidth or (default if self.imported else None)
 

@@ -11,7 +11,7 @@ from hmmlab.devices import GridFollowing, Unit
 from hmmlab.devices.inverters.wecc.regca1 import Regca1
 from hmmlab.devices.limits import OutsideLimitError
 from hmmlab.errors import InputError, SubstitutionWarning
-from hmmlab.grid.powerflow import solve_power_flow
+from hmmlab.grid.powerflow.solution import solve_power_flow
 
 if TYPE_CHECKING:
     from hmmlab.grid.model import Grid

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from hmmlab.devices import InfiniteBus, Machine
 from hmmlab.errors import InputError
-from hmmlab.grid.powerflow import branch_powers, solve_power_flow
+from hmmlab.grid.powerflow.solution import branch_powers, solve_power_flow
 
 if TYPE_CHECKING:
     from hmmlab.grid.model import Grid

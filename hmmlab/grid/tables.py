@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hmmlab.grid.powerflow import branch_powers, solve_power_flow
+from hmmlab.grid.powerflow.solution import branch_powers, solve_power_flow
 from hmmlab.grid.vector_groups import group_name
 
 if TYPE_CHECKING:

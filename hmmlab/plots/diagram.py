@@ -15,7 +15,7 @@ from hmmlab.grid import events as kinds
 from hmmlab.grid.model import Grid
 from hmmlab.plots import style
 from hmmlab.plots.layout import branch_ends, layout
-from hmmlab.studies.scenario import Scenario
+from hmmlab.simulation.scenario import Scenario
 
 _SYMBOLS = {  # marker, size in pixels, fill
     "bus": ("circle", 7, style.INK),

@@ -8,7 +8,7 @@ from dataclasses import replace
 from hmmlab.errors import InputError
 from hmmlab.grid.equipment import Generator
 from hmmlab.grid.islands import islands
-from hmmlab.grid.powerflow import solve_power_flow
+from hmmlab.grid.powerflow.solution import solve_power_flow
 from hmmlab.readers.case import UNEQUIPPED, Case, Converter
 
 _DOMINANT = 1e9  # MVA: generators at the same bus then keep their stored reactive power

@@ -10,16 +10,16 @@ from pathlib import Path
 from hmmlab.errors import InputError
 from hmmlab.grid.equipment import Generator
 from hmmlab.grid.model import Grid
-from hmmlab.grid.powerflow import PowerFlow, solve_power_flow
+from hmmlab.grid.powerflow.solution import PowerFlow, solve_power_flow
 from hmmlab.readers.case import Case
-from hmmlab.readers.census import Census, census
 from hmmlab.readers.clocks import turn_by_clock_numbers
 from hmmlab.readers.converters import add_converters
-from hmmlab.readers.dynamics import equipped, fitted
-from hmmlab.readers.dyr import read_dyr
 from hmmlab.readers.findings import Findings
-from hmmlab.readers.matpower import read_matpower
-from hmmlab.readers.raw import read_raw
+from hmmlab.readers.inventory import Census, census
+from hmmlab.readers.matpower.case_file import read_matpower
+from hmmlab.readers.psse.dynamics import equipped, fitted
+from hmmlab.readers.psse.dyr import read_dyr
+from hmmlab.readers.psse.raw import read_raw
 from hmmlab.readers.records import Place
 from hmmlab.readers.topology import settle
 from hmmlab.readers.zero_sequence import assume_zero_sequence

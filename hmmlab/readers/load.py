@@ -11,9 +11,9 @@ from hmmlab.errors import InputError, SubstitutionWarning
 from hmmlab.grid.builtin import BUILTIN, builtin
 from hmmlab.grid.model import Grid
 from hmmlab.grid.summary import shortened
-from hmmlab.readers.census import Census
 from hmmlab.readers.findings import ASSUMED
 from hmmlab.readers.importing import import_grid
+from hmmlab.readers.inventory import Census
 
 
 def load(

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from hmmlab import checks
+from hmmlab.circuit.breakers import phase_by_phase
+from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, PORTS_OF_A_BRANCH, TO_SERIES, TO_SHUNT
+from hmmlab.circuit.gauges import Probes
+from hmmlab.circuit.layout import aligned
+from hmmlab.circuit.system import System
+from hmmlab.circuit.topology import PHASES
 from hmmlab.results.selection import VARIABLES, Selection
 from hmmlab.solvers.overvoltage import new_watch
 from hmmlab.solvers.recorder import TALLY_SIZE, Recorder
-from hmmlab.system.breakers import phase_by_phase
-from hmmlab.system.circuit import FROM_SERIES, FROM_SHUNT, PORTS_OF_A_BRANCH, TO_SERIES, TO_SHUNT
-from hmmlab.system.gauges import Probes
-from hmmlab.system.layout import aligned
-from hmmlab.system.model import System
-from hmmlab.system.topology import PHASES
 
 INNER = {"phase": PHASES, "end": ("from", "to")}
 

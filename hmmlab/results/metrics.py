@@ -1,4 +1,4 @@
-"""The answers that an engineer wants of a run. docs/studies.md defines each."""
+"""The answers that an engineer wants of a run. docs/sweeps.md defines each."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from hmmlab.grid.events import Event
 from hmmlab.grid.model import Grid
-from hmmlab.grid.powerflow import solve_power_flow
+from hmmlab.grid.powerflow.solution import solve_power_flow
 from hmmlab.results.islands import Islands
 
 TO_SPACE_VECTOR = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))

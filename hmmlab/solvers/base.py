@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.system import System
 from hmmlab.grid.model import Grid
 from hmmlab.solvers.recorder import MICRO_STEPS, MICRO_TIME, Recorder
-from hmmlab.system.model import System
-from hmmlab.system.stage import Stage
 
 
 class Oscillation(NamedTuple):
@@ -66,9 +66,9 @@ class Solver:
         self.findings: dict[str, Any] = {}  # further attributes of the result
         self.oscillations: list[Oscillation] = []
 
-    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
+    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
         """Go on under new equations. The last switching, if any (else -inf), was at `switched`."""
-        self.stage = stage
+        self.interval = interval
 
     def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
         """Step `row` and `recorder.tally` on, never past `stop`. Returns why it ended."""

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hmmlab import checks
+from hmmlab.circuit.compiled import CompiledSystem, copy
 from hmmlab.compile.jit import inlined
 from hmmlab.solvers.base import Solver
 from hmmlab.solvers.recorder import TIME, Recorder, count_micro_step, next_sample, record
 from hmmlab.solvers.roots import evaluate
-from hmmlab.system.plant import Plant, copy
 
 DEAD_ZERO_SEQUENCE = 1e-9  # pu
 CHECK_EVERY = 16  # steps, for divergence
@@ -25,7 +25,7 @@ class FixedStep(Solver):
 
 @inlined
 def finish_step(
-    plant: Plant,
+    plant: CompiledSystem,
     recorder: Recorder,
     table: np.ndarray,
     order: int,

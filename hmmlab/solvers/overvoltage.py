@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import largest
+from hmmlab.circuit.layout import Layout
 from hmmlab.compile.jit import internal
-from hmmlab.system.layout import Layout
-from hmmlab.system.plant import largest
 
 TOO_HIGH = 2.5  # pu
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem, circuit_rates, run_devices
+from hmmlab.circuit.packing import add_entries
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.lanes import OBSERVE
 from hmmlab.compile.pointwise import KEEP
 from hmmlab.solvers.overvoltage import Watch, watch_buses
-from hmmlab.system.packing import add_entries
-from hmmlab.system.plant import Plant, circuit_rates, run_devices
 
 # How `advance` ends: at `stop`; at a step's end past `pause`; at the current zero of tally[POLE];
 # diverged; at a step's end where an inverter must block.
@@ -48,7 +48,7 @@ def next_sample(recorder: Recorder) -> float:
 
 
 @internal
-def _read_meters(plant: Plant, row: np.ndarray, rates: np.ndarray) -> None:
+def _read_meters(plant: CompiledSystem, row: np.ndarray, rates: np.ndarray) -> None:
     readings = row[plant.layout.width :]
     for i in range(len(readings)):
         readings[i] = 0.0
@@ -59,7 +59,7 @@ def _read_meters(plant: Plant, row: np.ndarray, rates: np.ndarray) -> None:
 
 
 @internal
-def record(plant: Plant, recorder: Recorder, micro_step: float, macro_step: float) -> None:
+def record(plant: CompiledSystem, recorder: Recorder, micro_step: float, macro_step: float) -> None:
     """Take the next sample from `recorder.row`. A step that is not in force is NaN."""
     sample, row = recorder.cursor[0], recorder.row
     run_devices(plant, OBSERVE, row, row, recorder.times[sample], KEEP)
@@ -83,7 +83,9 @@ def record(plant: Plant, recorder: Recorder, micro_step: float, macro_step: floa
 
 
 @compiled
-def record_now(plant: Plant, recorder: Recorder, micro_step: float, macro_step: float) -> None:
+def record_now(
+    plant: CompiledSystem, recorder: Recorder, micro_step: float, macro_step: float
+) -> None:
     """`record`, for Python."""
     record(plant, recorder, micro_step, macro_step)
 

@@ -6,6 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem, active_end, has_diverged, must_block, rates
+from hmmlab.circuit.layout import aligned
+from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.pointwise import DECIDE
 from hmmlab.solvers.fixed_step import CHECK_EVERY, DEAD_ZERO_SEQUENCE, FixedStep, finish_step
@@ -22,9 +25,6 @@ from hmmlab.solvers.recorder import (
     next_sample,
 )
 from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole
-from hmmlab.system.layout import aligned
-from hmmlab.system.model import System
-from hmmlab.system.plant import Plant, active_end, has_diverged, must_block, rates
 
 
 @internal
@@ -49,7 +49,7 @@ def _cubic(
 
 @compiled
 def _advance(
-    plant: Plant,
+    plant: CompiledSystem,
     recorder: Recorder,
     work: np.ndarray,
     scratch: np.ndarray,
@@ -107,5 +107,5 @@ class Rk4(FixedStep):
         self.work, self.scratch = aligned(9, system.layout.width), np.zeros(4 + SCRATCH)
 
     def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        plant = self.stage.plant
+        plant = self.interval.compiled
         return _advance(plant, self.recorder, self.work, self.scratch, row, stop, pause, self.step)

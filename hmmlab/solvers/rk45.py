@@ -8,6 +8,18 @@ import numpy as np
 from scipy.integrate import RK45
 
 from hmmlab import checks
+from hmmlab.circuit.compiled import (
+    CompiledSystem,
+    active_end,
+    copy,
+    has_diverged,
+    must_block,
+    rates,
+    run_devices,
+)
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.layout import aligned
+from hmmlab.circuit.system import System
 from hmmlab.compile.intrinsics import from_bits, load16, size_bits, store, times, times_plus
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.lanes import OBSERVE
@@ -28,18 +40,6 @@ from hmmlab.solvers.recorder import (
     record,
 )
 from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole
-from hmmlab.system.layout import aligned
-from hmmlab.system.model import System
-from hmmlab.system.plant import (
-    Plant,
-    active_end,
-    copy,
-    has_diverged,
-    must_block,
-    rates,
-    run_devices,
-)
-from hmmlab.system.stage import Stage
 
 # The seventh stage is the step's result, and its slope is the next step's first.
 _STAGES, _DEGREE = 7, 4
@@ -87,7 +87,7 @@ def _largest_share(error: np.ndarray, state: np.ndarray) -> float:
 
 @internal
 def _fit_ports(
-    plant: Plant, table: np.ndarray, t: float, h: float, end: int, probe: np.ndarray
+    plant: CompiledSystem, table: np.ndarray, t: float, h: float, end: int, probe: np.ndarray
 ) -> None:
     """The ports have no slopes, and a pole's current may need them: fit them to four values."""
     for point in range(_DEGREE):
@@ -101,7 +101,7 @@ def _fit_ports(
 
 @compiled
 def _advance(
-    plant: Plant,
+    plant: CompiledSystem,
     recorder: Recorder,
     work: np.ndarray,
     scratch: np.ndarray,
@@ -183,11 +183,11 @@ class Rk45(Solver):
         self.work = aligned(_STAGES + _DEGREE + 3, system.layout.width)
         self.scratch = np.zeros(_DEGREE + 1 + SCRATCH)
 
-    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
-        super().enter(stage, row, switched)
+    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
+        super().enter(interval, row, switched)
         self.memory = np.array([_FIRST_STEP, _LEAST_ERROR, 0.0])
         self.work[:] = 0
 
     def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
         arrays = self.work, self.scratch, self.memory, row
-        return _advance(self.stage.plant, self.recorder, *arrays, stop, pause, self.tol)
+        return _advance(self.interval.compiled, self.recorder, *arrays, stop, pause, self.tol)

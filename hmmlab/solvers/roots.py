@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem, pole_current
 from hmmlab.compile.intrinsics import load16, sizes, store, times, times_plus
 from hmmlab.compile.jit import inlined, internal
-from hmmlab.system.plant import Plant, pole_current
 
 _PROBES = 16  # a step spans about two cycles of the fastest ringing
 _FRACTIONS = np.arange(1, _PROBES + 1) / _PROBES
@@ -75,7 +75,12 @@ def _first_below(
 
 @inlined
 def first_switch(
-    plant: Plant, table: np.ndarray, order: int, span: float, margin: float, scratch: np.ndarray
+    plant: CompiledSystem,
+    table: np.ndarray,
+    order: int,
+    span: float,
+    margin: float,
+    scratch: np.ndarray,
 ) -> float:
     """Where a limiter's guard first falls below -margin; else inf. Overwrites row order + 1."""
     first, last = plant.layout.guards, plant.layout.reports
@@ -95,7 +100,12 @@ def first_switch(
 
 @inlined
 def first_watch(
-    plant: Plant, table: np.ndarray, order: int, span: float, margin: float, scratch: np.ndarray
+    plant: CompiledSystem,
+    table: np.ndarray,
+    order: int,
+    span: float,
+    margin: float,
+    scratch: np.ndarray,
 ) -> float:
     """`first_switch` for the timers alone. A limiter may switch late, since its output does not
     jump, but a timer's delay passes in full into the time at which its inverter blocks."""
@@ -107,7 +117,7 @@ def first_watch(
 
 @internal
 def first_pole(
-    plant: Plant, table: np.ndarray, order: int, span: float, scratch: np.ndarray
+    plant: CompiledSystem, table: np.ndarray, order: int, span: float, scratch: np.ndarray
 ) -> tuple[float, int]:
     """Where the current of a waiting pole first is zero, and which pole; else inf and -1."""
     found, which = np.inf, -1

@@ -7,6 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmlab import checks
+from hmmlab.circuit.compiled import (
+    CompiledSystem,
+    active_end,
+    circuit_rates,
+    copy,
+    has_diverged,
+    largest,
+    must_block,
+)
+from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.compile.intrinsics import call_kernel
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.compile.lanes import FIRST_ORDER, NEXT_ORDER
@@ -32,16 +42,6 @@ from hmmlab.solvers.roots import (
     first_pole,
     first_switch,
     first_watch,
-)
-from hmmlab.system.layout import Layout, aligned
-from hmmlab.system.plant import (
-    Plant,
-    active_end,
-    circuit_rates,
-    copy,
-    has_diverged,
-    largest,
-    must_block,
 )
 
 SERIES_DEFAULTS: dict[str, Any] = {
@@ -108,7 +108,9 @@ def new_series(layout: Layout, order: int, defect: float, defect_states: str = "
 
 
 @inlined
-def expand(plant: Plant, series: Series, t: float, scale: float, end: int, tail: float) -> None:
+def expand(
+    plant: CompiledSystem, series: Series, t: float, scale: float, end: int, tail: float
+) -> None:
     """Fill rows 1 to order + 1 from row 0, leaving out tails whose square is under `tail`."""
     table, depth = series.table, series.order + 2
     for k in range(series.order + 1):
@@ -138,7 +140,7 @@ def _allowed_span(layout: Layout, series: Series, scale: float, end: int) -> flo
 
 
 @inlined
-def state_at(plant: Plant, series: Series, t: float, out: np.ndarray) -> None:
+def state_at(plant: CompiledSystem, series: Series, t: float, out: np.ndarray) -> None:
     """Dense output: the state at a time within the last step."""
     memory, end = series.memory, int(series.memory[_END])
     evaluate(series.table, series.order, (t - memory[_START]) / memory[_SCALE], end, out)
@@ -149,7 +151,7 @@ def state_at(plant: Plant, series: Series, t: float, out: np.ndarray) -> None:
 
 @internal
 def micro_step(
-    plant: Plant,
+    plant: CompiledSystem,
     series: Series,
     recorder: Recorder,
     row: np.ndarray,

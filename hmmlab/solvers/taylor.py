@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem
+from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled
 from hmmlab.solvers.base import Solver
 from hmmlab.solvers.recorder import PAUSED, TIME, Recorder
@@ -16,15 +18,13 @@ from hmmlab.solvers.series import (
     micro_step,
     new_series,
 )
-from hmmlab.system.model import System
-from hmmlab.system.plant import Plant
 
 _FIXED_DEFECT = 1e-8
 
 
 @compiled
 def micro_steps(
-    plant: Plant,
+    plant: CompiledSystem,
     series: Series,
     recorder: Recorder,
     row: np.ndarray,
@@ -58,5 +58,5 @@ class Taylor(Solver):
 
     def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
         return micro_steps(
-            self.stage.plant, self.series, self.recorder, row, stop, pause, self.fixed
+            self.interval.compiled, self.series, self.recorder, row, stop, pause, self.fixed
         )

@@ -1,1 +1,1 @@
-"""Many cases on Dask, and the folder that keeps their results."""
+"""Study files, the cases that they span, and sweeps of those on Dask."""

@@ -22,7 +22,7 @@ from hmmlab.results.metrics import ANSWERS, answer_table
 from hmmlab.results.selection import VARIABLES
 from hmmlab.results.stacked import Stack, StoredCase
 from hmmlab.results.storage import FORMAT_VERSION
-from hmmlab.studies.case import Case
+from hmmlab.sweeps.case import Case
 from hmmlab.version import __version__
 
 _MISSING = {"status": "missing", "message": "not run yet: run the sweep again to complete it"}

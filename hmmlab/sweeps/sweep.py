@@ -17,11 +17,11 @@ from tqdm import tqdm
 
 from hmmlab import checks
 from hmmlab.errors import InputError
-from hmmlab.studies.case import Case, run_packed
-from hmmlab.studies.scenario import Scenario
-from hmmlab.study_files.reading import read_study
+from hmmlab.simulation.scenario import Scenario
+from hmmlab.sweeps.case import Case, run_packed
 from hmmlab.sweeps.cluster import Pool, existing_pool, local_pool
 from hmmlab.sweeps.folder import Entry, SweepFolder
+from hmmlab.sweeps.study_file import read_study
 
 
 def sweep(

@@ -18,7 +18,7 @@ import dask
 import psutil
 from distributed import Worker
 
-import hmmlab.studies.case  # noqa: F401  # loaded before any thread starts
+import hmmlab.sweeps.case  # noqa: F401  # loaded before any thread starts
 from hmmlab.errors import AccuracyWarning, OscillationWarning, OvervoltageWarning
 
 _POLL_SECONDS = 0.2

@@ -1,1 +1,1 @@
-"""Running the notebooks, and turning them into pages."""
+"""What is not the library: the paper's claims, pages, benchmarks and validation."""

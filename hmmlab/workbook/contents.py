@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 from hmmlab import checks
 from hmmlab.files import bundled
-from hmmlab.paper import plan
-from hmmlab.paper.ledger import THEOREMS_FILE
 from hmmlab.plots.diagram import synopsis
-from hmmlab.studies.scenario import paper_cases, scenario
+from hmmlab.simulation.scenario import paper_cases, scenario
 from hmmlab.workbook.jobs import Job
+from hmmlab.workbook.paper import plan
+from hmmlab.workbook.paper.ledger import THEOREMS_FILE
 
 RUNS = "Runs"
 

@@ -7,13 +7,13 @@ from collections.abc import Callable, Collection, Iterable
 from functools import partial
 
 from hmmlab.grid.cases import paper_cases
-from hmmlab.paper import charts, ledger, plan, printed, tables
-from hmmlab.paper.measured import Measured
-from hmmlab.paper.scope import scope
-from hmmlab.paper.table import Table
-from hmmlab.paper.verdicts import DRIFT, Finding, Verdict, span
 from hmmlab.plots.charts import Chart
 from hmmlab.workbook.pages import render
+from hmmlab.workbook.paper import charts, ledger, plan, printed, tables
+from hmmlab.workbook.paper.measured import Measured
+from hmmlab.workbook.paper.scope import scope
+from hmmlab.workbook.paper.table import Table
+from hmmlab.workbook.paper.verdicts import DRIFT, Finding, Verdict, span
 
 FIGURE_INCHES = 7.8, 4.0
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from markupsafe import Markup
 
 from hmmlab.grid.cases import paper_cases
-from hmmlab.paper.measured import Measured
-from hmmlab.paper.table import Table
 from hmmlab.plots.pictures import picture
 from hmmlab.workbook import front, receipts
 from hmmlab.workbook.contents import RUNS
 from hmmlab.workbook.jobs import Job
 from hmmlab.workbook.pages import from_markdown, render, write_text
+from hmmlab.workbook.paper.measured import Measured
+from hmmlab.workbook.paper.table import Table
 
 
 @dataclass(frozen=True)

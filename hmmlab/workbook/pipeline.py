@@ -13,13 +13,13 @@ import nbformat
 
 from hmmlab.errors import InputError
 from hmmlab.files import replacing
-from hmmlab.timing import alone
 from hmmlab.workbook import receipts
 from hmmlab.workbook.ahead import compiling
 from hmmlab.workbook.execute import Kernel, execute, kernel_environment, parameters_of
 from hmmlab.workbook.index import write_index
 from hmmlab.workbook.jobs import Job
 from hmmlab.workbook.pages import notebook_page, write_text
+from hmmlab.workbook.timing import alone
 
 Say = Callable[[str], None]
 

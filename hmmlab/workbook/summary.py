@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 
 from hmmlab.files import replacing
-from hmmlab.paper import charts
-from hmmlab.paper.measured import Measured
-from hmmlab.paper.table import Table
 from hmmlab.plots.charts import Bars, Chart
 from hmmlab.plots.pictures import picture
 from hmmlab.workbook import front
 from hmmlab.workbook.pages import render, write_text
+from hmmlab.workbook.paper import charts
+from hmmlab.workbook.paper.measured import Measured
+from hmmlab.workbook.paper.table import Table
 
 _FIRST = "work-precision.png"
 

@@ -8,13 +8,13 @@ import pytest
 import xarray as xr
 
 import hmmlab as hl
-from hmmlab.benchmark import accuracy, parts, processes, public, ratios
-from hmmlab.benchmark.agreement import Agreement, slip_time
-from hmmlab.benchmark.figures import Figure, speedup
-from hmmlab.benchmark.random_studies import random_studies
 from hmmlab.cli import main
 from hmmlab.results.compare import Errors
-from hmmlab.timing import Spread
+from hmmlab.workbook.benchmark import accuracy, parts, processes, public, ratios
+from hmmlab.workbook.benchmark.agreement import Agreement, slip_time
+from hmmlab.workbook.benchmark.figures import Figure, speedup
+from hmmlab.workbook.benchmark.random_studies import random_studies
+from hmmlab.workbook.timing import Spread
 
 
 @pytest.fixture(autouse=True)

@@ -7,8 +7,8 @@ from hmmlab.results.compare import Errors, errors
 
 heyoka = pytest.importorskip("heyoka")
 
-from hmmlab.benchmark import heyoka_ratios  # noqa: E402
-from hmmlab.benchmark.heyoka_run import HeyokaRun, Setting  # noqa: E402
+from hmmlab.workbook.benchmark import heyoka_ratios  # noqa: E402
+from hmmlab.workbook.benchmark.heyoka_run import HeyokaRun, Setting  # noqa: E402
 
 
 @pytest.fixture(autouse=True)

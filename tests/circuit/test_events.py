@@ -7,9 +7,9 @@ import pytest
 from file_circuit import FileCircuit, phasors_of, random_grid, settled
 
 import hmmlab as hl
+from hmmlab.circuit.reuse import reusing, system_for
 from hmmlab.devices import InfiniteBus
 from hmmlab.grid.equipment import Branch, Bus
-from hmmlab.system.reuse import reusing, system_for
 
 A = np.exp(2j * np.pi / 3)
 FROM_SEQUENCES = np.array([[1, 1, 1], [1, A * A, A], [1, A, A * A]])

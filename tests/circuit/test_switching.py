@@ -8,9 +8,9 @@ from file_circuit import FileCircuit, phasors_of, random_grid, settled
 from scipy.linalg import expm
 
 import hmmlab as hl
+from hmmlab.analysis.fidelity import good_to
 from hmmlab.devices import GridFollowing, InfiniteBus
 from hmmlab.grid.equipment import Branch, Bus, Load
-from hmmlab.studies.fidelity import good_to
 
 FEEDER = (
     hl.Grid.empty("feeder")

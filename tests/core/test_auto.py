@@ -8,7 +8,7 @@ import pytest
 import hmmlab as hl
 from hmmlab import BranchTrip, CurrentInjection, Fault, GeneratorTrip, LoadOutage, SetpointStep
 from hmmlab.results.compare import errors
-from hmmlab.solvers import driver
+from hmmlab.simulation import driver
 
 pytestmark = pytest.mark.filterwarnings("error::hmmlab.OscillationWarning")
 
@@ -132,7 +132,7 @@ def test_the_error_falls_with_tol():
 def test_neither_sampling_nor_pausing_changes_the_solution(method, monkeypatch):
     study = hl.Scenario(hl.load("kundur_ibr"), [Fault(7, 0.1, 0.08)], 2.0)
     fine = hl.simulate(study, method, sample=1e-4)
-    monkeypatch.setattr(driver.PACE, "piece", 1e-9)
+    monkeypatch.setattr(driver.PAUSES, "piece", 1e-9)
     few = hl.simulate(study, method, sample=[0.15, 0.7, 2.0], record=["bus_voltage"])
     assert (few.bus_voltage == fine.bus_voltage.sel(time=few.time)).all()
     assert (few.micro_steps, few.macro_steps) == (fine.micro_steps, fine.macro_steps)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import hmmlab as hl
+from hmmlab.circuit.frames import frames_of
+from hmmlab.circuit.rest import resting
+from hmmlab.circuit.system import System
 from hmmlab.solvers.auto.linear import Linearised
-from hmmlab.system.frames import frames_of
-from hmmlab.system.model import System
-from hmmlab.system.rest import resting
 
 
 def weak(grid="kundur_ibr", generator=1, ki_i=30):

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import hmmlab as hl
+from hmmlab.circuit.compiled import field
+from hmmlab.circuit.frames import frames_of
+from hmmlab.circuit.rest import resting
+from hmmlab.circuit.system import System
 from hmmlab.compile.kernels import assembly
 from hmmlab.compile.pointwise import KEEP
 from hmmlab.devices import (
@@ -21,10 +25,6 @@ from hmmlab.devices import (
 )
 from hmmlab.solvers import taylor
 from hmmlab.solvers.auto.linear import Linearised
-from hmmlab.system.frames import frames_of
-from hmmlab.system.model import System
-from hmmlab.system.plant import field
-from hmmlab.system.rest import resting
 
 SPEED = 100.0
 # Each state's start, its rate by x, and its solution, with s = SPEED × time.
@@ -135,7 +135,7 @@ def test_the_jacobian_is_the_derivative_of_the_vector_field():
 
     def rates(point):
         out = np.zeros_like(point)
-        field(stage.plant, point, out, 0.0, KEEP)
+        field(stage.compiled, point, out, 0.0, KEEP)
         alpha, beta = system.elements[:, 0], system.elements[:, 1]
         out[alpha] += system.omega0 * point[beta]
         out[beta] -= system.omega0 * point[alpha]

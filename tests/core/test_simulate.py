@@ -12,7 +12,7 @@ import xarray as xr
 import hmmlab as hl
 from hmmlab.results.selection import VARIABLES
 from hmmlab.results.storage import save
-from hmmlab.studies.simulate import METHODS
+from hmmlab.simulation.simulate import METHODS
 
 GRID = hl.load("kundur_ibr")
 TRIP = hl.Scenario(GRID, [hl.GeneratorTrip(4, 0.05)], 0.1005)

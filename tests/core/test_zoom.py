@@ -10,7 +10,7 @@ import xarray as xr
 
 import hmmlab as hl
 from hmmlab.results.compare import errors
-from hmmlab.studies.stored import study_of
+from hmmlab.simulation.serialization import study_of
 
 EVENTS = [hl.Fault(7, 0.1, 0.08, phases="bc"), hl.BranchTrip("8-9:2", 0.9, 0.3)]
 LATER = [hl.GeneratorTrip(4, 2.0), hl.CurrentInjection(9, 0.1, 1.0, 2.3, modulated=True)]

@@ -4,9 +4,9 @@ import hmmlab as hl
 from hmmlab import devices as dv
 from hmmlab.grid.equipment import Bus, Generator
 from hmmlab.readers.case import Case, GeneratorEntry
-from hmmlab.readers.dynamics import equipped, fitted
-from hmmlab.readers.dyr import read_dyr
 from hmmlab.readers.findings import Findings
+from hmmlab.readers.psse.dynamics import equipped, fitted
+from hmmlab.readers.psse.dyr import read_dyr
 from hmmlab.readers.records import Place
 
 GENROU = "GENROU 7 0.04 0.5 0.06 4.5 0.5 1.9 1.8 0.3 0.6 0.2 0.15 0.1 0.4"

@@ -10,9 +10,9 @@ import pytest
 import hmmlab as hl
 from hmmlab.cli import main
 from hmmlab.results.compare import errors
-from hmmlab.validation import andes_models
-from hmmlab.validation.andes_cases import CASES
-from hmmlab.validation.psse import known_traces
+from hmmlab.workbook.validation import andes_models
+from hmmlab.workbook.validation.andes_cases import CASES
+from hmmlab.workbook.validation.psse import known_traces
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmlab.errors.SubstitutionWarning")
 

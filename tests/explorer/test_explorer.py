@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import hmmlab as hl
-from hmmlab.explorer import runs
-from hmmlab.explorer.view import View
 from hmmlab.plots.diagram import bus_table
+from hmmlab.plots.explorer import runs
+from hmmlab.plots.explorer.view import View
 
 
 @pytest.fixture(scope="module")

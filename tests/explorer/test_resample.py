@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hmmlab.explorer.resample import magnitude, slow_shapes, wave_shapes, within
+from hmmlab.plots.explorer.resample import magnitude, slow_shapes, wave_shapes, within
 
 BINS = 900
 

@@ -5,8 +5,8 @@ import pytest
 from raw_text import VALLEY, raw
 
 import hmmlab as hl
+from hmmlab.analysis.fidelity import good_to
 from hmmlab.cli import main
-from hmmlab.studies.fidelity import good_to
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from raw_text import VALLEY, load, off_stored, phasors, raw
 
 import hmmlab as hl
 from hmmlab.devices import Genrou, GridFollowing, InfiniteBus, Sexs
-from hmmlab.grid.powerflow import solve_power_flow
+from hmmlab.grid.powerflow.solution import solve_power_flow
 
 
 @pytest.fixture

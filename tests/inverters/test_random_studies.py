@@ -12,7 +12,7 @@ from importing.raw_text import load_quietly
 
 import hmmlab as hl
 from hmmlab import devices as dv
-from hmmlab.benchmark.random_studies import _KINDS
+from hmmlab.workbook.benchmark.random_studies import _KINDS
 
 COUNT = int(os.environ.get("HMMLAB_INVERTER_STUDIES", 3))
 OWN = ("kundur", "valley", "ieee39")

@@ -5,11 +5,11 @@ import pytest
 
 import hmmlab as hl
 from hmmlab.grid.cases import paper_cases
-from hmmlab.paper import experiment, ledger, plan, printed
-from hmmlab.paper.measured import Measured, case_path, open_measured
-from hmmlab.paper.verdicts import Diverged, Verdict
-from hmmlab.studies.simulate import checked_options
+from hmmlab.simulation.simulate import checked_options
 from hmmlab.workbook.contents import all_jobs
+from hmmlab.workbook.paper import experiment, ledger, plan, printed
+from hmmlab.workbook.paper.measured import Measured, case_path, open_measured
+from hmmlab.workbook.paper.verdicts import Diverged, Verdict
 
 UNSTABLE = plan.Run.of("rk4", step=1e-3)
 

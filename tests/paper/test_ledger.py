@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from hmmlab.paper import charts, ledger, plan, printed
-from hmmlab.paper.measured import SCORES, Measured, measured_path
-from hmmlab.paper.table import Remarked, Table
-from hmmlab.paper.verdicts import BORNE_OUT, Verdict
 from hmmlab.workbook.contents import all_jobs
 from hmmlab.workbook.index import write_index
 from hmmlab.workbook.pages import from_markdown
+from hmmlab.workbook.paper import charts, ledger, plan, printed
+from hmmlab.workbook.paper.measured import SCORES, Measured, measured_path
+from hmmlab.workbook.paper.table import Remarked, Table
+from hmmlab.workbook.paper.verdicts import BORNE_OUT, Verdict
 from hmmlab.workbook.summary import write_summary
 
 DURATION, LEAD = 10.0, 0.5

@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 from hmmlab import InputError
-from hmmlab.paper import printed
-from hmmlab.paper.measures import state_errors
+from hmmlab.workbook.paper import printed
+from hmmlab.workbook.paper.measures import state_errors
 
 
 def run(time, *columns, resolved=True):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from hmmlab.paper import theorem1
-from hmmlab.paper.theorems import defect_ratios, measure_theorems, theorem_claims
-from hmmlab.paper.verdicts import BORNE_OUT
+from hmmlab.workbook.paper import theorem1
+from hmmlab.workbook.paper.theorems import defect_ratios, measure_theorems, theorem_claims
+from hmmlab.workbook.paper.verdicts import BORNE_OUT
 
 
 @pytest.fixture(scope="module")

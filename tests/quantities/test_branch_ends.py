@@ -8,7 +8,7 @@ import pytest
 import hmmlab as hl
 from hmmlab.cli import main
 from hmmlab.devices import InfiniteBus
-from hmmlab.explorer.view import View
+from hmmlab.plots.explorer.view import View
 
 RECORD = ["bus_voltage", "terminal_current", "fault_current"]
 

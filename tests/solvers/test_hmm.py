@@ -9,7 +9,7 @@ import xarray as xr
 
 import hmmlab as hl
 from hmmlab.results.compare import errors
-from hmmlab.studies.simulate import checked_options
+from hmmlab.simulation.simulate import checked_options
 
 pytestmark = pytest.mark.filterwarnings("error::hmmlab.AccuracyWarning")
 

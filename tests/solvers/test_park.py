@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import hmmlab as hl
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.system import System
 from hmmlab.solvers.hmm.park import compress, park_for, reconstruct
-from hmmlab.system.model import System
-from hmmlab.system.stage import Stage
 
 TIES = [hl.BranchTrip("7-8:1", at=0.1), hl.BranchTrip("7-8:2", at=0.1)]
 
@@ -15,7 +15,7 @@ def transformation(events=(), frame="coi", split="fast-inverter"):
     opened = {}
     while waiting := system.topology(1.0, opened).waiting:
         opened |= dict.fromkeys(waiting, 0.2)
-    stage = Stage(system, system.topology(1.0, opened), fastest=1e-6)
+    stage = SwitchingInterval(system, system.topology(1.0, opened), fastest=1e-6)
     return system, park_for(stage, frame, split)
 
 

@@ -11,8 +11,7 @@ import pytest
 from toy_jobs import ran, toy_job
 
 import hmmlab as hl
-from hmmlab import timing
-from hmmlab.workbook import pipeline, receipts
+from hmmlab.workbook import pipeline, receipts, timing
 
 
 @pytest.fixture(autouse=True)

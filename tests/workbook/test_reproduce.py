@@ -9,12 +9,11 @@ import xarray as xr
 from browser import opened
 
 import hmmlab as hl
-from hmmlab import timing
 from hmmlab.cli import main
-from hmmlab.paper import measures, plan, printed, tables
-from hmmlab.paper.experiment import Experiment
-from hmmlab.paper.measured import Measured
-from hmmlab.workbook import contents, execute, parameters
+from hmmlab.workbook import contents, execute, parameters, timing
+from hmmlab.workbook.paper import measures, plan, printed, tables
+from hmmlab.workbook.paper.experiment import Experiment
+from hmmlab.workbook.paper.measured import Measured
 
 CHANGES = {"duration": 1.6, "fault_duration": 0.05, "fault_bus": 8, "kp_i": 0.9, "ledger": False}
 

@@ -34,7 +34,7 @@ def to_csv(
     """Write a row for each time, and a column such as "bus_voltage/7/a (pu)" for each signal.
 
     `units="physical"` gives kV, kA, MW and Mvar where the base is known. `quantities` adds some
-    that follow from the recorded waves, such as "bus_voltage_rms": docs/quantities.md lists them.
+    that follow from the recorded waves, such as "bus_voltage_rms": docs/results.md lists them.
     """
     target, result = writable(path), with_derived(one_run(result), quantities)
     variables, time = timed(result), result["time"].values

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem
+from hmmlab.circuit.frames import Frames, add_advance, speed_up, turn
+from hmmlab.circuit.layout import Layout, aligned
+from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled
 from hmmlab.solvers.auto.scales import Scales, weigh
 from hmmlab.solvers.recorder import PAUSED, TIME, Recorder
 from hmmlab.solvers.series import Series, micro_step, state_at
-from hmmlab.system.frames import Frames, add_advance, speed_up, turn
-from hmmlab.system.layout import Layout, aligned
-from hmmlab.system.model import System
-from hmmlab.system.plant import Plant
 
 _PROBES = 14
 _DEGREE = 7
@@ -57,7 +57,7 @@ def new_window(system: System) -> Window:
 
 @compiled
 def probing_steps(
-    plant: Plant,
+    plant: CompiledSystem,
     series: Series,
     recorder: Recorder,
     window: Window,

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import copy
+from hmmlab.circuit.frames import Frames, add_advance, speed_up
+from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.compile.jit import internal
 from hmmlab.solvers.auto.pace import LONGEST_MIDDLE
 from hmmlab.solvers.auto.scales import Scales
 from hmmlab.solvers.auto.tableau import STAGES
-from hmmlab.system.frames import Frames, add_advance, speed_up
-from hmmlab.system.layout import Layout, aligned
-from hmmlab.system.plant import copy
 
 # A mode's growth rate moves with the operating point, so what can grow unseen goes with the move
 # times the time. The guard looks when that product reaches `_UNSEEN`. A look that finds a mode

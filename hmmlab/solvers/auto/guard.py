@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.layout import aligned
 from hmmlab.solvers.auto.arnoldi import Krylov, arnoldi, new_krylov, ritz_vector
 from hmmlab.solvers.auto.shifted import PARTS, SHIFTS, Shifted
-from hmmlab.system.layout import aligned
 
 LEAST_GROWTH = 0.01  # 1/s; a lossless loop has 0, give or take rounding
 _SLOWEST = 0.5  # rad/s; below it lie the free angle and held limiters, and steps resolve it

@@ -6,6 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import (
+    CompiledSystem,
+    active_end,
+    copy,
+    has_diverged,
+    must_block,
+    run_devices,
+)
+from hmmlab.circuit.frames import Frames, release_devices, turn, turn_devices
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import DECIDE
@@ -37,8 +46,6 @@ from hmmlab.solvers.recorder import (
     record,
 )
 from hmmlab.solvers.roots import SCRATCH, evaluate, first_switch, first_watch
-from hmmlab.system.frames import Frames, release_devices, turn, turn_devices
-from hmmlab.system.plant import Plant, active_end, copy, has_diverged, must_block, run_devices
 
 # Further ways for `implicit_steps` to end: micro-steps would be cheaper; the guard should look.
 NOT_PAYING, GUARD_DUE = 10, 11
@@ -72,10 +79,10 @@ class Implicit(NamedTuple):
 
 
 def implicit_of(linearised: Linearised, tol: float) -> Implicit:
-    radau, plant = radau_of(linearised), linearised.stage.plant
+    radau, plant = radau_of(linearised), linearised.interval.compiled
     constants, scratch = np.zeros(len(plant.constants)), np.zeros(STAGES + 1 + SCRATCH)
     course = new_course(plant.layout)
-    crowd = max(len(linearised.stage.system.grid.generators) / _FEW_DEVICES, 1) ** 2
+    crowd = max(len(linearised.interval.system.grid.generators) / _FEW_DEVICES, 1) ** 2
     overshoot = min(_LEAST_OVERSHOOT * crowd, _MOST_OVERSHOOT) * tol
     return Implicit(radau, new_past(radau), course, constants, scratch, np.zeros(7), tol, overshoot)
 
@@ -98,7 +105,7 @@ def turn_row(frames: Frames, row: np.ndarray, t: float, direction: float) -> Non
 
 
 @internal
-def _sides_changed(plant: Plant, frames: Frames, implicit: Implicit, t: float) -> bool:
+def _sides_changed(plant: CompiledSystem, frames: Frames, implicit: Implicit, t: float) -> bool:
     """Let the limiters take their sides at the step's start."""
     turn_devices(plant, frames, t)
     run_devices(plant, FIELD, implicit.radau.start, implicit.radau.rows[STAGES], t, DECIDE)
@@ -111,7 +118,7 @@ def _sides_changed(plant: Plant, frames: Frames, implicit: Implicit, t: float) -
 
 
 @internal
-def _first_event(plant: Plant, implicit: Implicit) -> float:
+def _first_event(plant: CompiledSystem, implicit: Implicit) -> float:
     """The share of the step at which a limiter or a protection's timer switches."""
     table, scratch = implicit.radau.table, implicit.scratch
     found = first_switch(plant, table, STAGES, 1.0, implicit.overshoot, scratch)
@@ -121,7 +128,12 @@ def _first_event(plant: Plant, implicit: Implicit) -> float:
 
 @internal
 def _accept(
-    plant: Plant, frames: Frames, implicit: Implicit, recorder: Recorder, h: float, reached: float
+    plant: CompiledSystem,
+    frames: Frames,
+    implicit: Implicit,
+    recorder: Recorder,
+    h: float,
+    reached: float,
 ) -> None:
     """Take the samples, move the state on, and let the frames follow their islands."""
     radau, layout, t = implicit.radau, plant.layout, recorder.tally[TIME]
@@ -139,7 +151,7 @@ def _accept(
 
 
 @internal
-def _live_unknowns(plant: Plant, implicit: Implicit) -> int:
+def _live_unknowns(plant: CompiledSystem, implicit: Implicit) -> int:
     radau, layout = implicit.radau, plant.layout
     if len(radau.unbalance.pushes):
         return len(radau.forces)
@@ -171,7 +183,7 @@ def _lengthen(memory: np.ndarray, cycles: float, error: float) -> None:
 
 @internal
 def _step(
-    plant: Plant,
+    plant: CompiledSystem,
     frames: Frames,
     scales: Scales,
     implicit: Implicit,
@@ -219,7 +231,7 @@ def _step(
 
 @compiled
 def implicit_steps(
-    plant: Plant,
+    plant: CompiledSystem,
     frames: Frames,
     scales: Scales,
     implicit: Implicit,

@@ -1,4 +1,4 @@
-"""A stage's equations linearised in its frames: for macro-steps, the guard and `modes`."""
+"""An interval's equations linearised in its frames: for macro-steps, the guard and `modes`."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from hmmlab.circuit.frames import Frames
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.jacobian import activity, jacobian_of, linearise_at, state_matrix
+from hmmlab.circuit.unbalanced import remainder
 from hmmlab.compile import lanes
 from hmmlab.devices import Speed
 from hmmlab.solvers.auto.guard import Guard, Mode
 from hmmlab.solvers.auto.shifted import Shifted, positions, shifted
 from hmmlab.solvers.auto.sidebands import BANDS, with_sidebands
-from hmmlab.system.frames import Frames
-from hmmlab.system.jacobian import activity, jacobian_of, linearise_at, state_matrix
-from hmmlab.system.stage import Stage
-from hmmlab.system.unbalanced import remainder
 
 _SPEED_SCALE = 50.0  # a swing's angle over its speed
 # The circuit's many resonances lie close together here, in rad/s. It takes a thorough search to
@@ -30,22 +30,24 @@ _MOST_NAMED = 5
 
 
 class Linearised:
-    def __init__(self, stage: Stage, frames: Frames, like: Shifted | None = None) -> None:
-        self.stage, self.frames, system = stage, frames, stage.system
-        self.jacobian = jacobian_of(stage, frames)
+    def __init__(
+        self, interval: SwitchingInterval, frames: Frames, like: Shifted | None = None
+    ) -> None:
+        self.interval, self.frames, system = interval, frames, interval.system
+        self.jacobian = jacobian_of(interval, frames)
         # Positions among the system's states, and where those lie in a row.
         self.kept = np.flatnonzero(system.state_indices < system.layout.zeros)
         self.states = system.state_indices[self.kept]
         self.solver = shifted(self.jacobian, system.layout.zeros, system.state_indices, like)
-        self.remainder = remainder(stage)
+        self.remainder = remainder(interval)
 
     def move_to(self, row: np.ndarray, t: float) -> None:
         """Linearise at this state, which is in the frames."""
-        linearise_at(self.stage.plant, self.frames, self.jacobian.values, row, row.copy(), t)
+        linearise_at(self.interval.compiled, self.frames, self.jacobian.values, row, row.copy(), t)
 
     def matrix(self) -> sparse.csc_array:
         """J of mass · x' = J x, by `states`."""
-        return state_matrix(self.stage, self.jacobian, self.states)
+        return state_matrix(self.interval, self.jacobian, self.states)
 
     def mass(self) -> sparse.csc_array:
         extra = self.jacobian.extra_mass.tocsr()[self.states][:, self.states]
@@ -53,10 +55,10 @@ class Linearised:
 
     @cached_property
     def _guard(self) -> Guard:
-        system = self.stage.system
+        system = self.interval.system
         scale = np.ones(system.layout.width)
         # As the root of the stored energy, in which a passive circuit shows no growth.
-        scale[system.elements] = np.sqrt(abs(self.stage.storage) * system.omega0)[:, None]
+        scale[system.elements] = np.sqrt(abs(self.interval.storage) * system.omega0)[:, None]
         for group, indices in system.located(lanes.STATES, "states"):
             own = [
                 _SPEED_SCALE if isinstance(field, Speed) else 1.0 for field in group.program.fields
@@ -65,7 +67,7 @@ class Linearised:
         solver, layout = self.solver, system.layout
         if len(self.remainder.pushes):
             states = (layout.width * np.arange(BANDS)[:, None] + system.state_indices).ravel()
-            jacobian = with_sidebands(self.stage, self.jacobian, self.remainder)
+            jacobian = with_sidebands(self.interval, self.jacobian, self.remainder)
             solver = shifted(jacobian, BANDS * layout.width, states, None)
         unknowns = solver.unknowns[: solver.turning]
         of_devices = (unknowns >= layout.states) & (unknowns < layout.pairs)
@@ -73,12 +75,12 @@ class Linearised:
 
     @cached_property
     def _feeds_ringing(self) -> bool:
-        """So far above the controls' speed, the first look's answer holds for the stage."""
-        return activity(self.stage.system, self.jacobian.values, _RINGING) > _LEAST_ACTIVITY
+        """So far above the controls' speed, the first look's answer holds for the interval."""
+        return activity(self.interval.system, self.jacobian.values, _RINGING) > _LEAST_ACTIVITY
 
     def growing_modes(self, ringing: bool = True) -> list[Mode]:
         """With their shapes by `states`. Without `ringing`, the search is never thorough."""
-        system = self.stage.system
+        system = self.interval.system
         if not system.device_states:
             return []
         guard = self._guard
@@ -97,7 +99,7 @@ class Linearised:
 
     def by_device(self, participation: np.ndarray) -> np.ndarray:
         """Sums over each device's states, along the last axis."""
-        system = self.stage.system
+        system = self.interval.system
         owners = [state.device for state in system.device_states]
         entries = np.ones(len(owners)), (np.arange(len(owners)), np.array(owners, dtype=int))
         return participation @ sparse.csr_array(entries, (len(self.states), len(system.devices)))
@@ -106,7 +108,7 @@ class Linearised:
         """Those that take a large part in the mode, the largest first."""
         parts = self.by_device(participation(self.matrix(), self.mass(), mode))
         named = np.argsort(-parts)[:_MOST_NAMED]
-        devices = self.stage.system.devices
+        devices = self.interval.system.devices
         return [devices[i].label for i in named if parts[i] > _LEAST_PART * parts.max()]
 
 

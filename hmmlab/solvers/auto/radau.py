@@ -10,6 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem, largest, run_devices
+from hmmlab.circuit.frames import Frames, turn_devices
+from hmmlab.circuit.jacobian import linearise
+from hmmlab.circuit.layout import aligned
 from hmmlab.compile.intrinsics import store, times, times_plus
 from hmmlab.compile.jit import internal
 from hmmlab.compile.lanes import FIELD, OBSERVE
@@ -35,10 +39,6 @@ from hmmlab.solvers.auto.unbalance import (
     find_responses,
     unbalance_of,
 )
-from hmmlab.system.frames import Frames, turn_devices
-from hmmlab.system.jacobian import linearise
-from hmmlab.system.layout import aligned
-from hmmlab.system.plant import Plant, largest, run_devices
 
 _MOST_ITERATIONS = 12
 _MIDDLE = 4  # the stage at which the Jacobian is taken
@@ -66,7 +66,7 @@ class Radau(NamedTuple):
 
 
 def radau_of(linearised: Linearised) -> Radau:
-    solver, jacobian, system = linearised.solver, linearised.jacobian, linearised.stage.system
+    solver, jacobian, system = linearised.solver, linearised.jacobian, linearised.interval.system
     position, width, count = positions(solver.unknowns), system.layout.width, jacobian.of_devices
     states = np.sort(linearised.states[: len(system.device_states)])
     inputs = np.concatenate([own.ravel() for own in system.inputs])
@@ -105,7 +105,9 @@ def _fill_stages(radau: Radau) -> None:
 
 
 @internal
-def _iterate(plant: Plant, frames: Frames, radau: Radau, t: float, h: float, count: int) -> None:
+def _iterate(
+    plant: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float, count: int
+) -> None:
     """From the stages in `rows` to better ones in `solver.x`."""
     solver, rows, fed, ends = radau.solver, radau.rows, radau.fed, radau.ends
     x, ones = solver.x, number(SPLIT_ONES, 0)
@@ -127,7 +129,7 @@ def _iterate(plant: Plant, frames: Frames, radau: Radau, t: float, h: float, cou
 
 @internal
 def converge(
-    plant: Plant,
+    plant: CompiledSystem,
     frames: Frames,
     radau: Radau,
     weights: np.ndarray,
@@ -198,7 +200,7 @@ def fit_states(radau: Radau, weights: np.ndarray, count: int) -> float:
 
 
 @internal
-def fit_guards(plant: Plant, frames: Frames, radau: Radau, t: float, h: float) -> None:
+def fit_guards(plant: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float) -> None:
     """Add the limiters' guards to the table."""
     start, rows, table, spare = radau.start, radau.rows, radau.table, radau.gaps
     for k in range(-1, STAGES):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.layout import Layout
+from hmmlab.circuit.system import System
 from hmmlab.compile import lanes
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.devices import Angle, Current, Speed
-from hmmlab.system.layout import Layout
-from hmmlab.system.model import System
 
 _SPEED = 0.01  # an error in speed adds up to one in angle
 _LEAST_CURRENT = 1e-3  # pu

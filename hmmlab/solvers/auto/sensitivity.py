@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hmmlab.circuit.system import System
 from hmmlab.devices import Timer
-from hmmlab.system.model import System
 
 _LIVE = 0.5  # pu
 _WIDE_SWING = np.radians(60)

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from hmmlab.circuit.jacobian import Jacobian
+from hmmlab.circuit.layout import aligned
 from hmmlab.compile.intrinsics import join, load4, store, times, times_plus
 from hmmlab.compile.jit import inlined, internal
-from hmmlab.system.jacobian import Jacobian
-from hmmlab.system.layout import aligned
 
 # Each number is eight doubles: the real parts, then the imaginary parts.
 SHIFTS, PARTS = 4, 8

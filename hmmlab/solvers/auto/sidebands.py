@@ -1,4 +1,4 @@
-"""The Jacobian of an unbalanced stage, for the guard.
+"""The Jacobian of an unbalanced interval, for the guard.
 
 In the frames an unbalance turns, so no constant matrix describes it. But a small disturbance is
 nearly a slow part plus two sidebands: a cosine and a sine at twice the fundamental, or at the
@@ -10,18 +10,20 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from hmmlab.system.jacobian import Jacobian
-from hmmlab.system.stage import Stage
-from hmmlab.system.unbalanced import Remainder
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.jacobian import Jacobian
+from hmmlab.circuit.unbalanced import Remainder
 
 BANDS = 3
 _ANGLES = np.arange(8) * (np.pi / 4)  # enough for an exact mean
 _QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 0]])
 
 
-def with_sidebands(stage: Stage, jacobian: Jacobian, remainder: Remainder) -> Jacobian:
+def with_sidebands(
+    interval: SwitchingInterval, jacobian: Jacobian, remainder: Remainder
+) -> Jacobian:
     """On three rows, one after the other. It shares the values of `jacobian`."""
-    system, width, extra = stage.system, stage.system.layout.width, jacobian.extra_mass
+    system, width, extra = interval.system, interval.system.layout.width, jacobian.extra_mass
     starts = width * np.arange(BANDS)[:, None]
     # The derivative of each sideband feeds the other.
     rows, columns = (np.append(x, system.state_indices) for x in (extra.row, extra.col))

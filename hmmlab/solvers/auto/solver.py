@@ -10,6 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from hmmlab import checks
+from hmmlab.circuit.frames import Frames, frames_of
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.system import System
 from hmmlab.solvers.auto import calm, implicit
 from hmmlab.solvers.auto.course import UNCHECKED, WHEN
 from hmmlab.solvers.auto.linear import Linearised
@@ -29,9 +32,6 @@ from hmmlab.solvers.recorder import (
     Recorder,
 )
 from hmmlab.solvers.series import SERIES_DEFAULTS, new_series
-from hmmlab.system.frames import Frames, frames_of
-from hmmlab.system.model import System
-from hmmlab.system.stage import Stage
 
 _DEFAULT_TOL, _LEAST_TOL = 1e-3, 1e-9
 # From this many entries in a row, the coefficients of order 30 overflow the processor's cache.
@@ -71,10 +71,10 @@ class Auto(Solver):
         self.longest_middle_step = LONGEST_MIDDLE * self.cycle
         self.sightings = Sightings(self.oscillations)
         self.searched: set[float | None] = set()  # circuits, by when they began; None if intact
-        self.ordering: Shifted | None = None  # the last stage's, which often fits the next
+        self.ordering: Shifted | None = None  # the last interval's, which often fits the next
 
-    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
-        self._stretch = _Stretch(self, stage)
+    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
+        self._stretch = _Stretch(self, interval)
         if switched == -math.inf and self.recorder.tally[TIME] == 0:
             self._stretch.start_at_rest(row)
 
@@ -108,14 +108,14 @@ class _Mark(NamedTuple):
 class _Stretch:
     """The run from one switching to the next."""
 
-    def __init__(self, run: Auto, stage: Stage) -> None:
-        self.run, self.stage, self.plant = run, stage, stage.plant
+    def __init__(self, run: Auto, interval: SwitchingInterval) -> None:
+        self.run, self.interval, self.plant = run, interval, interval.compiled
         self._entered = self._handed_over = self.time
         self._at_rest = self._in_micro = self._looking = self._rest_seen = False
         self._last_excess = self.time, math.inf
         self._mark: _Mark | None = None
         self._stall, self._patience = _FIRST_STALL, run.cycle
-        self._to_micro(math.inf if stage.topology.waiting else self.time + run.cycle / 2)
+        self._to_micro(math.inf if interval.topology.waiting else self.time + run.cycle / 2)
 
     @property
     def time(self) -> float:
@@ -138,11 +138,11 @@ class _Stretch:
 
     @cached_property
     def frames(self) -> Frames:
-        return frames_of(self.stage)
+        return frames_of(self.interval)
 
     @cached_property
     def linearised(self) -> Linearised:
-        linearised = Linearised(self.stage, self.frames, self.run.ordering)
+        linearised = Linearised(self.interval, self.frames, self.run.ordering)
         self.run.ordering = linearised.solver
         return linearised
 
@@ -238,7 +238,7 @@ class _Stretch:
 
     def _look_at_rest(self) -> None:
         """For an oscillation too large to linearise within, if the grid is still the same."""
-        system, topology, frames = self.stage.system, self.stage.topology, self.frames
+        system, topology, frames = self.interval.system, self.interval.topology, self.frames
         if topology.intact and all(topology.in_service) and not self._rest_seen:
             self._rest_seen, kept = True, (frames.offset.copy(), frames.slip.copy())
             frames.offset[:] = frames.slip[:] = 0.0
@@ -247,7 +247,7 @@ class _Stretch:
 
     def _ringing_is_due(self) -> bool:
         """Its modes hardly move with the operating point, so a large circuit is searched once."""
-        topology, searched = self.stage.topology, self.run.searched
+        topology, searched = self.interval.topology, self.run.searched
         circuit = None if topology.intact and all(topology.in_service) else self._entered
         due = circuit not in searched or self.linearised.solver.turning < _MANY_UNKNOWNS
         searched.add(circuit)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.frames import Frames, frame_angle
+from hmmlab.circuit.unbalanced import Remainder
 from hmmlab.compile.intrinsics import join, load4, store, times, times_plus
 from hmmlab.compile.jit import internal
 from hmmlab.solvers.auto.shifted import PARTS, SHIFTS, Shifted, number, positions, product, solve
 from hmmlab.solvers.auto.tableau import FROM_SPLIT, NODES, SPLIT_TO_SLOPES, STAGES, TO_SPLIT, apply
-from hmmlab.system.frames import Frames, frame_angle
-from hmmlab.system.unbalanced import Remainder
 
 
 class Unbalance(NamedTuple):

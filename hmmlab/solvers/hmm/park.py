@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import copy
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.layout import Layout
+from hmmlab.circuit.system import DeviceState, System
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.devices import Angle, Current, Machine
-from hmmlab.system.layout import Layout
-from hmmlab.system.model import DeviceState, System
-from hmmlab.system.plant import copy
-from hmmlab.system.stage import Stage
 
 FRAMES = ("coi", "synchronous")  # or a generator's label
 SPLITS = ("fast-inverter", "printed")
@@ -34,11 +34,11 @@ class Park(NamedTuple):
     slow: np.ndarray  # the states that need no averaging
 
 
-def park_for(stage: Stage, frame: str, split: str) -> Park:
-    """The transformation under a stage's topology. Devices out of service take no part."""
-    system, layout = stage.system, stage.system.layout
-    islands = stage.islands
-    live = [state for state in system.device_states if stage.topology.in_service[state.device]]
+def park_for(interval: SwitchingInterval, frame: str, split: str) -> Park:
+    """The transformation under an interval's topology. Devices out of service take no part."""
+    system, layout = interval.system, interval.system.layout
+    islands = interval.islands
+    live = [state for state in system.device_states if interval.topology.in_service[state.device]]
     slow = {state.index for state in live if _is_slow(system, state, split)}
     angles = [state for state in live if isinstance(state.field, Angle)]
     devices = np.array([state.device for state in angles], dtype=int)
@@ -52,7 +52,7 @@ def park_for(stage: Stage, frame: str, split: str) -> Park:
         layout.guards + int(islands.max()) + 1,
         np.column_stack([ends[:-1], ends[1:], layout.guards + islands[firsts]]),
         np.column_stack(described).astype(np.int64),
-        _weights(stage, frame, islands[system.device_buses], devices),
+        _weights(interval, frame, islands[system.device_buses], devices),
         np.array(sorted(slow), dtype=np.int64),
     )
 
@@ -63,17 +63,19 @@ def _is_slow(system: System, state: DeviceState, split: str) -> bool:
     return split == "printed" or isinstance(system.devices[state.device].models["source"], Machine)
 
 
-def _weights(stage: Stage, frame: str, islands: np.ndarray, devices: np.ndarray) -> np.ndarray:
+def _weights(
+    interval: SwitchingInterval, frame: str, islands: np.ndarray, devices: np.ndarray
+) -> np.ndarray:
     """The share of each angle in its frame. `devices` own the angles, and lie on `islands`."""
-    system, weights = stage.system, np.zeros(len(devices))
+    system, weights = interval.system, np.zeros(len(devices))
     if frame == "synchronous":
         return weights
     inertias = np.zeros(len(system.devices))
     inertias[: len(system.grid.generators)] = [g.source.inertia for g in system.grid.generators]
-    inertias = np.where(stage.topology.in_service, inertias * system.ratings, 0.0)
+    inertias = np.where(interval.topology.in_service, inertias * system.ratings, 0.0)
     if frame != "coi":
         named = system.grid.generator_index(frame)
-        if stage.topology.in_service[named]:
+        if interval.topology.in_service[named]:
             inertias[islands == islands[named]] = 0.0
             inertias[named] = 1.0 if named in devices else np.inf
     axes = np.diff(devices, prepend=-1) != 0  # a device's first angle is that of its d axis

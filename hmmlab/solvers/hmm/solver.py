@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from hmmlab import checks
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.system import System
 from hmmlab.errors import InputError
 from hmmlab.grid.model import Grid
 from hmmlab.solvers.base import SecondOpinion, Solver
@@ -17,8 +19,6 @@ from hmmlab.solvers.hmm.windows import MISS, MISS_TIME, Windows, alternate, new_
 from hmmlab.solvers.recorder import MACRO_STEPS, PAUSED, REACHED, TIME, Recorder
 from hmmlab.solvers.series import SERIES_DEFAULTS, checked_series_options, new_series
 from hmmlab.solvers.taylor import micro_steps
-from hmmlab.system.model import System
-from hmmlab.system.stage import Stage
 
 _WINDOW, _WINDOW_HZ = 0.0264, 60.0  # the paper's, in s, and its grids' frequency
 _FIRST_MACRO_STEP = 1e-3  # s, after each event; the paper gives none
@@ -101,15 +101,15 @@ class Hmm(Solver):
         self.kernel = averaging.kernel(window, averaging.bump(options["kernel_d"]), intervals)
         self.findings = {"landing_error": 0.0, "doubt": ""}
 
-    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
-        super().enter(stage, row, switched)
+    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
+        super().enter(interval, row, switched)
         self._averaging_from = max(switched, 0.0) + self.options["delay"]
-        if _needs_full_emt(stage):
+        if _needs_full_emt(interval):
             self._averaging_from = np.inf
         self._macro: tuple[Park, Windows] | None = None
 
     def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        plant, now = self.stage.plant, self.recorder.tally[TIME]
+        plant, now = self.interval.compiled, self.recorder.tally[TIME]
         if now < self._averaging_from:
             end = min(stop, self._averaging_from)
             status = micro_steps(plant, self.series, self.recorder, row, end, pause, 0.0)
@@ -134,7 +134,7 @@ class Hmm(Solver):
 
     def _prepared(self, start: float) -> tuple[Park, Windows]:
         options = self.options
-        park = park_for(self.stage, options["frame"], options["split"])
+        park = park_for(self.interval, options["frame"], options["split"])
         fixed = options["step"] or 0.0
         return park, new_windows(park, self.kernel, _control(options), fixed, start)
 
@@ -145,7 +145,7 @@ class Hmm(Solver):
             self.findings["landing_error"] = miss
             if miss > _LARGEST_MISS:
                 self._doubt(f"the one to {landed:.4g} s missed a bus voltage by {miss:.2g} pu")
-        for hertz in _forcing(self.stage):
+        for hertz in _forcing(self.interval):
             if hertz * self.options["window"] > _MOST_FORCING:
                 self._doubt(f"an injection drives it at {hertz:g} Hz in the rotating frame")
 
@@ -180,17 +180,19 @@ def _control(options: Mapping[str, Any]) -> averaging.StepControl:
     )
 
 
-def _needs_full_emt(stage: Stage) -> bool:
+def _needs_full_emt(interval: SwitchingInterval) -> bool:
     """While a fault is on, or a pole waits for its current's zero."""
-    return bool(stage.topology.waiting) or stage.topology.faulted
+    return bool(interval.topology.waiting) or interval.topology.faulted
 
 
-def _forcing(stage: Stage) -> list[float]:
+def _forcing(interval: SwitchingInterval) -> list[float]:
     """The frequencies of the injections that are on, as the rotating frame sees them."""
-    grid = stage.system.grid
-    started = stage.topology.in_service[len(grid.generators) :][: len(stage.system.injections)]
+    grid = interval.system.grid
+    started = interval.topology.in_service[len(grid.generators) :][
+        : len(interval.system.injections)
+    ]
     return [
         event.frequency if event.modulated else abs(event.frequency - grid.frequency)
-        for event, on in zip(stage.system.injections, started, strict=True)
+        for event, on in zip(interval.system.injections, started, strict=True)
         if on and event.amplitude
     ]

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem, copy, has_diverged, run_devices
+from hmmlab.circuit.layout import aligned
 from hmmlab.compile.jit import compiled, inlined, internal
 from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import DECIDE
@@ -25,8 +27,6 @@ from hmmlab.solvers.recorder import (
     record,
 )
 from hmmlab.solvers.series import ANSWERED, ASKED, Series, micro_step, state_at
-from hmmlab.system.layout import aligned
-from hmmlab.system.plant import Plant, copy, has_diverged, run_devices
 
 # Entries of `Windows.memory`: the window's start and its next node, the last macro-step and the
 # one proposed, and by how much and when a macro-step last missed the bus voltages most.
@@ -59,7 +59,7 @@ def new_windows(
 
 @compiled
 def alternate(
-    plant: Plant,
+    plant: CompiledSystem,
     series: Series,
     recorder: Recorder,
     park: Park,
@@ -93,7 +93,12 @@ def alternate(
 
 @inlined
 def _visit_nodes(
-    plant: Plant, series: Series, recorder: Recorder, park: Park, windows: Windows, row: np.ndarray
+    plant: CompiledSystem,
+    series: Series,
+    recorder: Recorder,
+    park: Park,
+    windows: Windows,
+    row: np.ndarray,
 ) -> None:
     """Add the kernel's nodes that the last micro-step has passed to K' * u."""
     memory, kernel, now = windows.memory, windows.kernel, recorder.tally[TIME]
@@ -123,7 +128,12 @@ def _visit_nodes(
 
 @internal
 def _leap(
-    plant: Plant, recorder: Recorder, park: Park, windows: Windows, row: np.ndarray, limit: float
+    plant: CompiledSystem,
+    recorder: Recorder,
+    park: Park,
+    windows: Windows,
+    row: np.ndarray,
+    limit: float,
 ) -> bool:
     """The macro-step from a window's end, to `limit` at most. Returns False if it diverged."""
     layout, memory, now = plant.layout, windows.memory, recorder.tally[TIME]
@@ -154,7 +164,12 @@ def _leap(
 
 @internal
 def _estimate_force(
-    plant: Plant, park: Park, windows: Windows, row: np.ndarray, t: float, force: np.ndarray
+    plant: CompiledSystem,
+    park: Park,
+    windows: Windows,
+    row: np.ndarray,
+    t: float,
+    force: np.ndarray,
 ) -> None:
     run_devices(plant, FIELD, row, windows.rates, t, DECIDE)
     with_slow_rates(park, windows.averaged, windows.rates, force)

@@ -1,4 +1,4 @@
-"""The trapezoidal rule's companion circuit of a stage, and its sparse factors.
+"""The trapezoidal rule's companion circuit of an interval, and its sparse factors.
 
 The unknowns are the sums of each current and voltage at a step's two ends. They lie as in a row,
 except that each zero sequence is padded to a pair, so that all arithmetic is on 2 × 2 blocks.
@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from hmmlab.circuit.compiled import field
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.layout import Layout
+from hmmlab.circuit.mass import minimum_degree, unpivoted
+from hmmlab.circuit.packing import Entries, entries
+from hmmlab.circuit.substitution import Blocks, blocks, schedule, substitute
 from hmmlab.compile.intrinsics import load2, store, times, times_plus
 from hmmlab.compile.jit import internal
 from hmmlab.compile.pointwise import DECIDE, KEEP
-from hmmlab.system.layout import Layout
-from hmmlab.system.mass import minimum_degree, unpivoted
-from hmmlab.system.packing import Entries, entries
-from hmmlab.system.plant import field
-from hmmlab.system.stage import Stage
-from hmmlab.system.substitution import Blocks, blocks, schedule, substitute
 
 _NUDGE = 1e-6  # pu
 
@@ -45,19 +45,19 @@ class Factors(NamedTuple):
         return Factors(*(part.before(end) for part in self))
 
 
-def terminals(stage: Stage, step: float) -> Terminals:
+def terminals(interval: SwitchingInterval, step: float) -> Terminals:
     """The conductances are measured on the devices' own equations, at rest."""
-    system, rest = stage.system, stage.system.at_rest()
+    system, rest = interval.system, interval.system.at_rest()
     buses, rates = system.elements[system.device_buses, 0], np.zeros_like(rest)
-    field(stage.plant, rest, rates, 0.0, DECIDE)
+    field(interval.compiled, rest, rates, 0.0, DECIDE)
     ports, states = system.ports[:, None] + [0, 1], slice(system.layout.states, system.layout.pairs)
     direct, inductive = np.empty((2, len(buses), 2, 2))
     for axis in range(2):
         nudged, moved, changed = rest.copy(), rest.copy(), np.zeros_like(rest)
         nudged[buses + axis] += _NUDGE
-        field(stage.plant, nudged, changed, 0.0, KEEP)
+        field(interval.compiled, nudged, changed, 0.0, KEEP)
         moved[states] += step / 2 * (changed - rates)[states]
-        field(stage.plant, moved, changed, 0.0, KEEP)
+        field(interval.compiled, moved, changed, 0.0, KEEP)
         direct[..., axis], inductive[..., axis] = (rest - nudged)[ports], (rest - moved)[ports]
     return Terminals(
         system.ports.astype(np.uint32),
@@ -83,21 +83,24 @@ def padded(layout: Layout, index: np.ndarray) -> np.ndarray:
     return index + np.maximum(index - layout.zeros, 0)
 
 
-def stored(stage: Stage) -> Entries:
+def stored(interval: SwitchingInterval) -> Entries:
     """What the mass matrix adds to a row, on the way to the unknowns."""
-    extra = stage.extra_mass.tocoo()
-    return entries(padded(stage.system.layout, extra.row), extra.col, extra.data)
+    extra = interval.extra_mass.tocoo()
+    return entries(padded(interval.system.layout, extra.row), extra.col, extra.data)
 
 
-def factorise(stage: Stage, devices: Terminals, step: float) -> Factors:
-    layout, circuit = stage.system.layout, (stage.extra_mass - step / 2 * stage.matrix).tocoo()
+def factorise(interval: SwitchingInterval, devices: Terminals, step: float) -> Factors:
+    layout, circuit = (
+        interval.system.layout,
+        (interval.extra_mass - step / 2 * interval.matrix).tocoo(),
+    )
     rows = np.concatenate([padded(layout, circuit.row), devices.ports, devices.ports + 1])
     columns = np.concatenate([padded(layout, circuit.col), devices.buses, devices.buses + 1])
     values = np.concatenate([circuit.data, *[devices.inductive + devices.direct] * 2])
     size = unknowns(layout)
     matrix = sparse.eye_array(size) + sparse.csr_array((values, (rows, columns)), (size, size))
 
-    count = len(stage.system.grid.buses)
+    count = len(interval.system.grid.buses)
     buses = np.concatenate(
         [first // 2 + np.arange(count) for first in (layout.pairs, layout.zeros)]
     )

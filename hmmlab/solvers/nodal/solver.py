@@ -10,6 +10,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem, active_end, copy, has_diverged, must_block
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.layout import aligned
+from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled
 from hmmlab.solvers.fixed_step import CHECK_EVERY, DEAD_ZERO_SEQUENCE, FixedStep, finish_step
 from hmmlab.solvers.nodal.trapezoid import Work, new_work, restart, trapezoidal_step
@@ -26,10 +30,6 @@ from hmmlab.solvers.recorder import (
     next_sample,
 )
 from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole
-from hmmlab.system.layout import aligned
-from hmmlab.system.model import System
-from hmmlab.system.plant import Plant, active_end, copy, has_diverged, must_block
-from hmmlab.system.stage import Stage
 
 # Half of a trapezoidal step is a backward Euler step, which removes the rule's chatter.
 _HALF_STEPS = 2  # after each switching
@@ -40,7 +40,7 @@ _SLOPE_KNOWN, _HALVES_LEFT = range(2)  # entries of `memory`
 
 @compiled
 def _advance(
-    plant: Plant,
+    plant: CompiledSystem,
     recorder: Recorder,
     work: Work,
     table: np.ndarray,
@@ -97,11 +97,11 @@ class Nodal(FixedStep):
         self.step = options["step"]
         self.table, self.scratch = aligned(2, system.layout.width), np.zeros(2 + SCRATCH)
 
-    def enter(self, stage: Stage, row: np.ndarray, switched: float) -> None:
-        super().enter(stage, row, switched)
-        self.work = new_work(stage, self.step)
+    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
+        super().enter(interval, row, switched)
+        self.work = new_work(interval, self.step)
         self.memory = np.array([0, _HALF_STEPS * (switched == self.recorder.tally[TIME])])
 
     def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
         arrays = self.table, self.scratch, self.memory, row
-        return _advance(self.stage.plant, self.recorder, self.work, *arrays, stop, pause)
+        return _advance(self.interval.compiled, self.recorder, self.work, *arrays, stop, pause)

@@ -11,6 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmlab.circuit.compiled import CompiledSystem, copy, run_devices
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.layout import Layout, aligned
+from hmmlab.circuit.packing import Entries, add_entries
 from hmmlab.compile.intrinsics import from_bits, size_bits
 from hmmlab.compile.jit import internal
 from hmmlab.compile.lanes import FIELD, OBSERVE
@@ -24,10 +28,6 @@ from hmmlab.solvers.nodal.companion import (
     terminals,
     unknowns,
 )
-from hmmlab.system.layout import Layout, aligned
-from hmmlab.system.packing import Entries, add_entries
-from hmmlab.system.plant import Plant, copy, run_devices
-from hmmlab.system.stage import Stage
 
 # One pass is of second order, but at long steps it feeds the ringing at a machine's terminals.
 _SETTLED, _MOST_PASSES = 1e-5, 8
@@ -48,16 +48,16 @@ class Work(NamedTuple):
     slopes: np.ndarray  # of the devices' states, at the step's two ends
 
 
-def new_work(stage: Stage, step: float) -> Work:
-    layout, devices = stage.system.layout, terminals(stage, step)
-    factors = factorise(stage, devices, step)
+def new_work(interval: SwitchingInterval, step: float) -> Work:
+    layout, devices = interval.system.layout, terminals(interval, step)
+    factors = factorise(interval, devices, step)
     return Work(
         step=step,
-        turn=cmath.rect(1.0, stage.system.omega0 * step),
+        turn=cmath.rect(1.0, interval.system.omega0 * step),
         devices=devices,
         factors=factors,
         balanced_factors=factors.before(layout.zeros),
-        stored=stored(stage),
+        stored=stored(interval),
         sums=aligned(unknowns(layout)),
         history=aligned(layout.states),
         trial=aligned(layout.width),
@@ -67,7 +67,7 @@ def new_work(stage: Stage, step: float) -> Work:
 
 
 @internal
-def restart(plant: Plant, work: Work, row: np.ndarray, t: float) -> None:
+def restart(plant: CompiledSystem, work: Work, row: np.ndarray, t: float) -> None:
     """Make ready to step from a row that the last step did not leave."""
     run_devices(plant, FIELD, row, work.slopes[0], t, DECIDE)
     copy(row[: plant.layout.states], work.history)
@@ -96,7 +96,9 @@ def _predict(layout: Layout, work: Work, row: np.ndarray) -> None:
 
 
 @internal
-def _solve_network(plant: Plant, work: Work, row: np.ndarray, reached: float, end: int) -> None:
+def _solve_network(
+    plant: CompiledSystem, work: Work, row: np.ndarray, reached: float, end: int
+) -> None:
     """With each device as its guessed current, less its conductance times the voltage's error."""
     layout, trial, sums = plant.layout, work.trial, work.sums
     ports, buses, inductive, direct = work.devices
@@ -116,7 +118,7 @@ def _solve_network(plant: Plant, work: Work, row: np.ndarray, reached: float, en
 
 
 @internal
-def _correct_devices(plant: Plant, work: Work, row: np.ndarray, reached: float) -> float:
+def _correct_devices(plant: CompiledSystem, work: Work, row: np.ndarray, reached: float) -> float:
     """Apply the trapezoidal rule at the voltages found. Returns how far the guess moved."""
     ports, buses, inductive, _ = work.devices
     for i in range(len(ports)):
@@ -156,7 +158,9 @@ def _accept(layout: Layout, work: Work, row: np.ndarray, end: int) -> None:
 
 
 @internal
-def trapezoidal_step(plant: Plant, work: Work, row: np.ndarray, t: float, end: int) -> None:
+def trapezoidal_step(
+    plant: CompiledSystem, work: Work, row: np.ndarray, t: float, end: int
+) -> None:
     """One whole step from the time `t`."""
     _predict(plant.layout, work, row)
     for _ in range(_MOST_PASSES):

@@ -1,0 +1,1 @@
+"""Questions about a grid or a run: modes, impedances and metrics."""

@@ -1,0 +1,80 @@
+"""Where each quantity lies in a row, the one array that the solvers and kernels share.
+
+A row is: the devices' currents ("ports", as α β pairs), the devices' states, the circuit's α β
+pairs, its zero sequence, the devices' guards, and their reports.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmlab.circuit.fleet import Group
+from hmmlab.compile import lanes
+from hmmlab.compile.kernels import kernels
+from hmmlab.compile.lanes import LANES
+
+CHUNK = 16  # rows are processed this many entries at a time
+
+# The value of phases a, b, c from α, β, zero; and the inverse.
+TO_PHASES = np.array([[1, 0, 1], [-0.5, 0.75**0.5, 1], [-0.5, -(0.75**0.5), 1]])
+FROM_PHASES = TO_PHASES.T * np.array([[2 / 3], [2 / 3], [1 / 3]])
+
+
+class Layout(NamedTuple):
+    """The first index of each part of a row, and the sizes of the kernels' other arrays."""
+
+    states: int
+    pairs: int
+    buses_end: int  # the buses are the first pairs
+    zeros: int
+    zeros_end: int
+    guards: int
+    reports: int
+    width: int
+    remembered: int  # doubles of Taylor history for each order
+    slopes: int  # entries of the devices' Jacobians
+    highest_voltage: int  # pu; past it a run has diverged
+
+
+def arrange(
+    groups: list[Group], buses: int, elements: int, highest_voltage: int
+) -> tuple[Layout, np.ndarray]:
+    """The layout, and the table of groups that the kernels read."""
+    table = np.zeros((len(groups), lanes.GROUP_COLUMNS), dtype=np.int64)
+    loaded = [kernels(group.program) for group in groups]
+    table[:, : lanes.BLOCKS] = [found.addresses for found in loaded]
+    table[:, lanes.BLOCKS] = [group.blocks for group in groups]
+    programs = [group.program for group in groups]
+
+    def place(column: int, start: int, quantities: list[int] | int) -> int:
+        sizes = table[:, lanes.BLOCKS] * LANES * quantities
+        table[:, column] = start + np.cumsum(sizes) - sizes
+        return start + int(sizes.sum())
+
+    states = place(lanes.PORTS, 0, 2)
+    pairs = place(lanes.STATES, states, [len(p.states) for p in programs])
+    zeros = _whole_chunks(pairs + 2 * elements)
+    guards = _whole_chunks(zeros + elements)
+    reports = place(lanes.GUARDS, guards, [len(p.guards) for p in programs])
+    width = _whole_chunks(place(lanes.REPORTS, reports, [len(p.reports) for p in programs]))
+    place(lanes.CONSTANTS, 0, [len(p.constants) + len(p.switches) for p in programs])
+    place(lanes.BUSES, 0, [1 + len(p.taps) for p in programs])
+    remembered = place(lanes.HISTORY, 0, [found.remembered for found in loaded])
+    slopes = place(lanes.SLOPES, 0, [len(p.jacobian) for p in programs])
+    ends = states, pairs, pairs + 2 * buses, zeros, zeros + elements, guards, reports, width
+    return Layout(*ends, remembered, slopes, highest_voltage), table
+
+
+def _whole_chunks(size: int) -> int:
+    return -(-size // CHUNK) * CHUNK
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    size = math.prod(shape)
+    spare = np.zeros(size + 8)
+    start = -spare.__array_interface__["data"][0] % 64 // 8
+    return spare[start : start + size].reshape(shape)

@@ -1,0 +1,70 @@
+"""The check that every device starts at rest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hmmlab.circuit.compiled import field
+from hmmlab.circuit.gauges import Probes
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.system import DeviceState, System
+from hmmlab.compile.pointwise import DECIDE
+from hmmlab.errors import InputError
+
+_LARGEST_RATE = 1e-4  # per second
+_LARGEST_OFFSET = 1e-6
+_AT_REST = {"exciter": "unit.efd", "governor": "unit.pm", "stabilizer": "0"}
+
+
+def resting(
+    system: System, fastest: float, probes: Probes | None = None
+) -> tuple[SwitchingInterval, np.ndarray]:
+    """The equations and the state before any event. An error names an equation not at rest."""
+    interval, row = SwitchingInterval(system, system.topology(), fastest, probes), system.at_rest()
+    _require_rest(interval, row)
+    return interval, row
+
+
+def _require_rest(interval: SwitchingInterval, row: np.ndarray) -> None:
+    system, states = interval.system, interval.system.device_states
+    limited, rates = row.copy(), np.zeros_like(row)
+    field(interval.compiled, limited, rates, 0.0, DECIDE)
+    indices = system.state_indices[: len(states)]
+    for position in np.flatnonzero(abs(limited - row)[indices] > _LARGEST_OFFSET)[:1]:
+        state = states[position]
+        raise _restless(
+            system,
+            state,
+            f"needs {row[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
+        )
+    moving = [states[i] for i in np.flatnonzero(~(abs(rates[indices]) <= _LARGEST_RATE))]
+    if moving:
+        first, *others = (state for state in moving if state.device == moving[0].device)
+        more = "".join(f"; that of {state.key} is {rates[state.index]:.3g}" for state in others)
+        raise _restless(
+            system, first, f"has the rate {rates[first.index]:.3g} per second, not 0{more}"
+        )
+    for device, port in zip(
+        system.devices[: len(system.grid.generators)], system.ports, strict=False
+    ):
+        current = complex(*limited[port : port + 2])
+        if not abs(current - device.current) <= _LARGEST_OFFSET:
+            raise InputError(
+                f"generator {device.label} does not start at rest: unit.inject gives the current "
+                f"{current:.4g} pu where the power flow has {device.current:.4g}"
+            )
+
+
+def _restless(system: System, state: DeviceState, problem: str) -> InputError:
+    device = system.devices[state.device]
+    role, _, name = state.key.rpartition(".")
+    kind = type(device.models[role or "source"]).__name__
+    hints = "".join(
+        f". Check that {type(model).__name__}.equations returns {_AT_REST[other]} at rest"
+        for other, model in device.models.items()
+        if other not in ("source", role) and model.qualified_name().startswith("user.")
+    )
+    return InputError(
+        f"generator {device.label} does not start at rest: the equation of {kind}.{name} "
+        f"({state.field.meaning}) {problem}{hints}"
+    )

@@ -1,0 +1,71 @@
+"""The circuit's phasors at rest."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from hmmlab.circuit.circuit import FIXED, Stamps
+from hmmlab.circuit.network import Network
+from hmmlab.circuit.topology import Topology
+from hmmlab.errors import InputError
+from hmmlab.grid.powerflow.solution import PowerFlow
+
+_OFF_THE_FLOW = 1e-4  # pu
+
+
+def steady_state(
+    network: Network, topology: Topology, flow: PowerFlow
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each element's phasor and each generator's current, from those of the power flow.
+
+    The circuit is solved, so that it rests to the last digit whatever its paths are made of.
+    """
+    stamps, node = closed_circuit(network, topology)
+    buses = node[network.terminals]
+    norton, voltage = -1j / network.reactances, flow.voltage
+    currents = np.conj(flow.generation / voltage[buses])
+    if network.stray is not None:  # the last generator at a bus takes up its stray capacitor
+        last = list({bus: position for position, bus in enumerate(buses.tolist())}.values())
+        currents[last] += (network.stray.admittance * voltage)[buses[last]]
+    sources = currents + norton * voltage[buses]
+    injected = np.zeros(len(node), dtype=complex)
+    np.add.at(injected, buses, sources)
+    matrix = admittance(stamps, len(node), 1.0, buses, norton)
+    factors = factorised(matrix)
+    phasors = factors.solve(injected)
+    phasors += factors.solve(injected - matrix @ phasors)
+    for bus, phasor, right in zip(
+        network.grid.buses, phasors.tolist(), voltage.tolist(), strict=False
+    ):
+        if not abs(phasor - right) < _OFF_THE_FLOW and not bus.star:
+            raise InputError(
+                f"the circuit of grid {network.grid.name} does not rest at its power flow: bus "
+                f"{bus.number} has {abs(phasor):.5g} pu, not {abs(right):.5g}. "
+                "Check the impedances there."
+            )
+    return phasors[node], sources - norton * phasors[buses]
+
+
+def closed_circuit(network: Network, topology: Topology) -> tuple[Stamps, np.ndarray]:
+    """With each node behind a closed breaker put on its bus; and where each element then is."""
+    stamps, node = network.circuit.stamps, np.arange(len(network.circuit.positions))
+    stamps = stamps.where(np.isin(stamps.owners, [FIXED, *topology.present]))
+    for contact in topology.contacts:
+        node[contact.element] = contact.other
+    return stamps._replace(rows=node[stamps.rows], columns=node[stamps.columns]), node
+
+
+def admittance(
+    stamps: Stamps, size: int, harmonic: float, buses: np.ndarray, sources: np.ndarray
+) -> sparse.csc_array:
+    """Of the positive sequence, with the `sources`' admittances at their `buses`."""
+    diagonal = (np.bincount(stamps.rows, minlength=size) == 0).astype(complex)
+    np.add.at(diagonal, buses, sources)
+    matrix = stamps.matrix(1j * harmonic * stamps.mass[0] - stamps.coupling[0], size)
+    return matrix + sparse.diags_array(diagonal, format="csc")
+
+
+def factorised(matrix: sparse.csc_array) -> SuperLU:
+    return splu(matrix, "MMD_AT_PLUS_A", 1e-3, relax=1, panel_size=1)

@@ -1,1 +1,0 @@
-"""What only the notebooks of earlier releases call. `hmmlab.moved` leads them here."""

@@ -1,5 +1,0 @@
-"""A live view of results, for JupyterLab."""
-
-from hmmlab.explorer.app import Explorer, explore
-
-__all__ = ["Explorer", "explore"]

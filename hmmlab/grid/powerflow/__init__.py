@@ -1,0 +1,1 @@
+"""The power flow, from which every simulation starts."""

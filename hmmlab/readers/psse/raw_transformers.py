@@ -1,0 +1,179 @@
+"""The transformers of a RAW file, in pu of the system's base.
+
+In PSS/E each winding is an ideal ratio between its bus and the leakage impedances. These are in
+pu of the windings' own voltages, so NOMV never rescales them.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from hmmlab.grid.equipment import LARGEST_RATIO, LEAST_IMPEDANCE, Branch
+from hmmlab.grid.vector_groups import counted_once, vector_group
+from hmmlab.readers.case import Case
+from hmmlab.readers.psse.raw_sections import Entry, RawFile
+from hmmlab.readers.psse.windings import Winding, add_three_windings, between, transformer_label
+from hmmlab.readers.records import Record
+
+_OPEN_WINDINGS = {0: (0, 1, 2), 1: (), 2: (1,), 3: (2,), 4: (0,)}  # by STAT
+_SHIFT_CONTROLS = (3, 5)  # values of COD
+_RATIOS = 0.5, 1.5  # a correction table that reaches beyond these is one of angles
+_AS_STORED = "tap changers and phase shifters stay at their stored position"
+
+Table = tuple[np.ndarray, np.ndarray]  # ratios or angles, and the impedance's factors
+
+
+def add_transformers(case: Case, raw: RawFile) -> None:
+    tables = {
+        entry[0].integer("I"): _table(entry, complex_factors=raw.version >= 34)
+        for entry in raw.sections["impedance correction"]
+    }
+    _correct_old_records(case, raw, tables)
+    for head, impedances, *lines in raw.sections["transformer"]:
+        windings = _windings(case, head, lines)
+        windings[0] = replace(windings[0], shunt=_magnetizing(case, head, impedances, lines[0]))
+        factors = [_correction(case, *pair, tables) for pair in zip(lines, windings, strict=True)]
+        if len(windings) == 2:
+            impedance = _impedance(case, head, impedances, "1-2") * factors[0]
+            entry = between(case, head, windings[0], windings[1], impedance)
+            case.add_branch(head, entry, bool(head.integer("STAT", 1, among=(0, 1))))
+        else:
+            opened = _OPEN_WINDINGS[head.integer("STAT", 1, among=_OPEN_WINDINGS)]
+            add_three_windings(case, head, windings, _legs(case, head, impedances, factors), opened)
+        if any(line.integer("COD", 0) > 0 for line in lines):
+            case.findings.assume(_AS_STORED, transformer_label(head, windings))
+
+
+def with_ratio(record: Record, branch: Branch) -> Branch:
+    """Up to version 27 a transformer is a branch record with a RATIO or an ANGLE."""
+    ratio, shift = record.number("RATIO", 0.0), record.number("ANGLE", 0.0)
+    if not (ratio or shift):
+        return branch
+    if ratio and not 1 / LARGEST_RATIO < ratio < LARGEST_RATIO:
+        raise record.error(f"RATIO must be near 1 pu, not {ratio:g}")
+    clock = counted_once(shift, None)[0]
+    return replace(branch, tap=ratio or 1.0, shift=shift, transformer=True, clock=clock)
+
+
+def _correct_old_records(case: Case, raw: RawFile, tables: dict[int, Table]) -> None:
+    """Such a transformer's control and correction table stand in a record of their own."""
+    by_label = {entry.branch.label: entry for entry in case.branches if entry.branch.transformer}
+    for [record] in raw.sections["transformer adjustment"]:
+        label = f"{case.bus(record, 'I')}-{case.bus(record, 'J')}:{record.text('CKT', '1').upper()}"
+        if entry := by_label.get(label):
+            old = entry.branch
+            winding = Winding(old.from_bus, old.tap, old.shift)
+            z = complex(old.r, old.x) * _correction(case, record, winding, tables)
+            if abs(z) < LEAST_IMPEDANCE:
+                raise record.error("the correction table leaves the transformer no impedance")
+            entry.branch = replace(old, r=z.real, x=z.imag)
+            case.findings.assume(_AS_STORED, label)
+
+
+def _windings(case: Case, head: Record, lines: list[Record]) -> list[Winding]:
+    buses = [case.bus(head, name) for name in "IJK"[: len(lines)]]
+    if len(set(buses)) < len(buses):
+        raise head.error("two windings are at the same bus")
+    group = vector_group(head.text("VECGRP"), len(buses))
+    if head.text("VECGRP") and not group:
+        case.findings.change("vector groups that are not understood are left out", head.place)
+    return [
+        Winding(
+            bus,
+            _ratio(case, head, line, bus),
+            line.number("ANG", 0.0),
+            connection=group.connections[i] if group else None,
+            lag=group.lags[i] if group and group.lags else None,
+        )
+        for i, (line, bus) in enumerate(zip(lines, buses, strict=True))
+    ]
+
+
+def _legs(case: Case, head: Record, impedances: Record, factors: list[complex]) -> list[complex]:
+    """The star of three windings. ZCOD says whether `factors` correct its legs or the pairs."""
+    pairs = np.array([_impedance(case, head, impedances, pair) for pair in ("1-2", "2-3", "3-1")])
+    corrects_pairs = head.integer("ZCOD", 0, among=(0, 1))
+    pairs *= factors if corrects_pairs else 1
+    return ((pairs.sum() / 2 - np.roll(pairs, -1)) * (1 if corrects_pairs else factors)).tolist()
+
+
+def _ratio(case: Case, head: Record, line: Record, bus: int) -> float:
+    code = head.integer("CW", 1, among=(1, 2, 3))
+    if line.number("WINDV", 1.0) == 0:  # as MATPOWER writes it for a pure phase shifter
+        case.findings.assume("a winding with WINDV = 0 has its nominal ratio", line.place)
+    if code == 2:
+        ratio = line.positive_or("WINDV", case.buses[bus].kv) / _base_kv(case, line, bus)
+    else:
+        ratio = line.positive_or("WINDV", 1.0) * (_rated(case, line, bus) if code == 3 else 1.0)
+    if not 1 / LARGEST_RATIO < ratio < LARGEST_RATIO:
+        raise line.error(f"WINDV with CW = {code} gives a ratio of {ratio:g} pu, far from 1")
+    return ratio
+
+
+def _correction(case: Case, line: Record, winding: Winding, tables: dict[int, Table]) -> complex:
+    if (table := line.integer("TAB", 0)) in tables:
+        points, factors = tables[table]
+        by_angle = abs(line.integer("COD", 0)) in _SHIFT_CONTROLS
+        by_angle |= points[0] < _RATIOS[0] or points[-1] > _RATIOS[1]
+        return complex(np.interp(winding.angle if by_angle else winding.ratio, points, factors))
+    if table:
+        text = "impedance corrections whose table is missing are left out"
+        case.findings.change(text, line.place)
+    return 1
+
+
+def _base_kv(case: Case, line: Record, bus: int) -> float:
+    if case.buses[bus].kv < 1e-6:
+        raise line.error(f"a winding voltage in kV needs a base voltage at bus {bus}")
+    return case.buses[bus].kv
+
+
+def _rated(case: Case, line: Record, bus: int) -> float:
+    """A winding's rated voltage, in pu of its bus's base voltage."""
+    return line.positive("NOMV") / _base_kv(case, line, bus) if line.number("NOMV", 0.0) else 1.0
+
+
+def _impedance(case: Case, head: Record, line: Record, pair: str) -> complex:
+    code = head.integer("CZ", 1, among=(1, 2, 3))
+    r, x = line.number(f"R{pair}", 0.0), line.number(f"X{pair}")
+    if code == 1:
+        return complex(r, x)
+    mva = line.positive_or(f"SBASE{pair}", case.base_mva)
+    z = complex(r, x) if code == 2 else _from_loss(line, r, x, mva, f"X{pair}")
+    return z * case.base_mva / mva
+
+
+def _magnetizing(case: Case, head: Record, impedances: Record, first: Record) -> complex:
+    given = head.pair("MAG1", "MAG2")
+    if head.integer("CM", 1, among=(1, 2)) == 1 or not given:
+        return given
+    mva = impedances.positive_or("SBASE1-2", case.base_mva)
+    y = _from_loss(head, given.real, abs(given.imag), mva, "MAG2").conjugate()
+    return y * mva / case.base_mva / _rated(case, first, case.bus(head, "I")) ** 2
+
+
+def _from_loss(record: Record, watts: float, size: float, mva: float, name: str) -> complex:
+    """The impedance or admittance of a test that gave a loss and a magnitude, in pu of `mva`."""
+    real = watts / 1e6 / mva
+    if abs(real) > abs(size) > 0:
+        raise record.error(f"{name} = {size:g} pu is less than its loss of {real:g} pu")
+    return complex(real, math.copysign(math.sqrt(max(size**2 - real**2, 0.0)), size))
+
+
+def _table(entry: Entry, complex_factors: bool) -> Table:
+    names = ("T", "Re(F)", "Im(F)") if complex_factors else ("T", "F")
+    layout = {name: position for position, name in enumerate(names)}
+    points, factors = [], []
+    for line in entry:
+        for at in range(1 if line is entry[0] else 0, len(line.fields), len(names)):
+            point = replace(line, columns=layout, fields=line.fields[at : at + len(names)])
+            if factor := point.pair(names[1], "Im(F)"):
+                points.append(point.number("T", 0.0))
+                factors.append(factor)
+    if not points or any(a > b for a, b in pairwise(points)):
+        raise entry[0].error("the table needs points in ascending order")
+    return np.array(points), np.array(factors)

@@ -1,0 +1,102 @@
+"""Fits stored snapshots to today's states.
+
+Further events add elements to a circuit. Format 1 also had other device states, and another
+circuit for an imported grid: docs/simulate.md says what is carried over.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from hmmlab.circuit.handover import derive
+from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.mass import quarter_turn
+from hmmlab.circuit.system import SEQUENCES, System
+from hmmlab.errors import InputError
+from hmmlab.solvers.base import Solver
+
+# A state that format 1 lacked, and the one that it follows.
+_FOLLOWED = {"vt_squared": "v_squared"}
+_JUST = 1e-12  # s; a snapshot is from before any switching at its time
+
+
+def with_all_poles(system: System, opened: Mapping[str, float]) -> dict[str, float]:
+    """In format 1 a branch had one pole in each phase. Those at its ends open with it."""
+    found = dict(opened)
+    for label, time in opened.items():
+        name, _, phase = label.rpartition("/")
+        ends = (p for p in system.topology(time, found).waiting if p.startswith(f"{name} at "))
+        found |= {pole: time for pole in ends if pole.endswith(phase)}
+    return found
+
+
+def fitted_snapshots(
+    system: System,
+    names: Sequence[str],
+    stored: Mapping[float, np.ndarray],
+    opened: Mapping[str, float],
+    format_1: bool,
+) -> dict[float, np.ndarray]:
+    column = {name: position for position, name in enumerate(names)}
+    of_devices, indices = system.state_names[: len(system.device_states)], system.state_indices
+    for name in of_devices:
+        device, _, key = name.rpartition("/")
+        if name not in column and (followed := f"{device}/{_FOLLOWED.get(key)}") in column:
+            column[name] = column[followed]
+    _require_same_models(system, set(column), set(of_devices), format_1)
+    sources = np.array([column.get(name, -1) for name in system.state_names])
+    if (sources >= 0).all() and not format_1:
+        return {time: states[sources] for time, states in stored.items()}
+
+    known, rest = sources >= 0, system.at_rest()
+    lacking = ~known[len(of_devices) :: 3]
+    origins = {at: origin for at, origin in system.circuit.origins.items() if lacking[at]}
+    lacking[list(origins)], rest[system.elements] = False, 0
+    rows = {time: rest.copy() for time in stored}
+    for time, row in rows.items():
+        row[indices[known]] = stored[time][sources[known]]
+        derive(system, origins, row, partial(_element, column, stored[time]))
+    if format_1 and system.network.slowness:
+        _move_to_todays_circuit(system, rows, lacking, opened)
+    return {time: row[indices] for time, row in rows.items()}
+
+
+def _element(column: Mapping[str, int], states: np.ndarray, name: str) -> np.ndarray:
+    return states[[column[f"{name}/{part}"] for part in SEQUENCES]]
+
+
+def _require_same_models(
+    system: System, stored: set[str], needed: set[str], format_1: bool
+) -> None:
+    """The library's own models may have gained states since format 1; those start at rest."""
+    generators = {g.label: g for g in system.grid.generators}
+    of_generators = {name for name in stored | needed if name.rpartition("/")[0] in generators}
+    for name in sorted(of_generators & (stored ^ needed)):
+        label, _, key = name.rpartition("/")
+        model = generators[label].models.get(key.rpartition(".")[0] or "source")
+        if not format_1 or model is None or model.qualified_name().startswith("user."):
+            raise InputError(f"the state {name} is not in both the result and its study's models")
+
+
+def _move_to_todays_circuit(
+    system: System,
+    rows: Mapping[float, np.ndarray],
+    lacking: np.ndarray,
+    opened: Mapping[str, float],
+) -> None:
+    """Scale each element as its value at rest has changed, and let the `lacking` ones be steady."""
+    width, (alpha, beta, _) = system.layout.width, system.elements.T
+    then = rows[0.0][alpha] + 1j * rows[0.0][beta] if 0.0 in rows else system.phasors
+    alike = abs(system.phasors - then) < abs(then) / 2
+    factors = np.where(alike, system.phasors, 1) / np.where(alike, then, 1)
+    turn, unknown = quarter_turn(system.elements, width), system.elements[lacking, :2].ravel()
+    for time, row in rows.items():
+        scaled = factors * (row[alpha] + 1j * row[beta])
+        row[alpha], row[beta] = scaled.real, scaled.imag
+        interval = SwitchingInterval(system, system.topology(time - _JUST, opened), Solver.fastest)
+        steady = (interval.matrix - system.omega0 * interval.mass @ turn).tocsr()
+        row[unknown] -= splu(steady[unknown][:, unknown].tocsc()).solve((steady @ row)[unknown])

@@ -1,0 +1,67 @@
+"""What to tell a user whose bus stays at an impossible voltage."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hmmlab.circuit.system import System
+from hmmlab.devices import Inverter
+from hmmlab.grid.events import CurrentInjection, GeneratorTrip, LoadOutage, SourceChange
+from hmmlab.simulation.driver import Trail
+from hmmlab.solvers.base import Solver
+from hmmlab.solvers.overvoltage import TOO_HIGH
+
+_RINGING = 0.03  # s within which a chopped current is the likely cause
+_NAMED = 5
+
+
+def overvoltage(solver: Solver, trail: Trail) -> str:
+    """Empty if no bus did."""
+    system, (starts, peaks) = solver.system, solver.recorder.watch.found.T
+    buses = [b for b in np.flatnonzero(starts < np.inf).tolist() if not system.grid.buses[b].star]
+    if not buses:
+        return ""
+    first, *others = sorted(buses, key=lambda bus: (round(starts[bus], 3), -peaks[bus]))
+    listed = ", ".join(str(system.grid.buses[bus].number) for bus in others[:_NAMED])
+    more = f" and {len(others) - _NAMED} more" if len(others) > _NAMED else ""
+    return (
+        f"bus {system.grid.buses[first].number} stays above {TOO_HIGH:g} pu for more than a cycle "
+        f"from {starts[first]:.4g} s on, and reaches {peaks[first]:.3g} pu"
+        f"{f' (other buses that do: {listed}{more})' if others else ''}. "
+        f"The likely cause is {_cause(system, trail, first, float(starts[first]))}. In a real "
+        "grid, arresters, saturation or a flashover would act first, and none of them is simulated."
+    )
+
+
+def _cause(system: System, trail: Trail, bus: int, t: float) -> str:
+    grid, topology = system.grid, system.topology(t, trail.opened)
+    past = sorted((e for e in system.timetable.events if e.at <= t), key=lambda event: -event.at)
+    for event in past:
+        if (
+            isinstance(event, GeneratorTrip | LoadOutage)
+            and not event.breaker
+            and t - event.at < _RINGING
+        ):
+            return f"the current that {event} chops, which breaker=True would avoid"
+        if isinstance(event, CurrentInjection):
+            return f"{event}, which is too large or meets a resonance"
+        if isinstance(event, SourceChange) and (event.voltage or 0) > 0.8 * TOO_HIGH:
+            return str(event)
+    island = system.islands(frozenset(topology.parted))
+    beside = [
+        generator
+        for position, generator in enumerate(grid.generators)
+        if topology.in_service[position]
+        and island[grid.bus_positions[generator.bus]] == island[bus]
+    ]
+    here = [g for g in beside if isinstance(g.source, Inverter) and g.bus == grid.buses[bus].number]
+    if here:
+        return f"the control of inverter {here[0].label}, on a grid that is too weak for it"
+    if topology.faulted:
+        return "the fault, in a part of the grid that is weakly grounded or near a resonance"
+    after = f" after {past[0]}" if past else ""
+    if len(beside) < len(grid.generators):
+        return (
+            f"more capacitance than the generators that are left can hold{after} (self-excitation)"
+        )
+    return f"a resonance or a growing oscillation{after}; hl.impedance and hl.modes show those"

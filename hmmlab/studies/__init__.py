@@ -1,1 +1,0 @@
-"""Scenarios, and the calls that run them."""

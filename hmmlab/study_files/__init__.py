@@ -1,1 +1,0 @@
-"""Study files: from TOML to the cases that it spans."""
