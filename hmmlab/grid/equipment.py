@@ -77,6 +77,8 @@ class Branch:
     from_leg: complex = 0j
     delta_leg: complex | None = None
     open_bus: int | None = None  # of a third winding that is out of service, for the name
+    distributed: bool = False  # whether a line carries travelling waves
+    zero_sequence: tuple[float, float, float] | None = None  # a line's r0, x0, b0; else by `z0_z1`
 
     @property
     def label(self) -> str:
@@ -138,3 +140,19 @@ class Generator:
     def with_models(self, models: Mapping[str, Any]) -> Generator:
         """This generator with other models, or None, in the given roles."""
         return replace(self, **models)
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A device that is no generator, at one bus or between two. Its model works in pu of `mva`."""
+
+    buses: tuple[int, ...]
+    id: str
+    model: Model
+    mva: float
+    mw: float = 0.0  # drawn in the power flow, unless the model decides that
+    mvar: float = 0.0
+
+    @property
+    def label(self) -> str:
+        return f"{'-'.join(map(str, self.buses))}:{self.id}"

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-if TYPE_CHECKING:
-    from hmmlab.grid.equipment import Branch
-    from hmmlab.grid.model import Grid
+from hmmlab.grid.data import GridData
+from hmmlab.grid.equipment import Branch
 
 
-def islands(grid: Grid, branches: Iterable[Branch] | None = None) -> np.ndarray:
+def islands(grid: GridData, branches: Iterable[Branch] | None = None) -> np.ndarray:
     """The island of each bus, numbered from 0, that these branches (or all in service) make."""
     position, size = grid.bus_positions, len(grid.buses)
     joining = grid.branches if branches is None else branches

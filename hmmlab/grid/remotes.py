@@ -8,8 +8,8 @@ from typing import NamedTuple
 from hmmlab.devices import RemoteBranch, RemoteBus, Speed
 from hmmlab.devices.unit import Tap
 from hmmlab.errors import InputError
+from hmmlab.grid.data import GridData
 from hmmlab.grid.equipment import Generator
-from hmmlab.grid.model import Grid
 
 
 class Site(NamedTuple):
@@ -20,7 +20,7 @@ class Site(NamedTuple):
     machine: int = -1
 
 
-def site_of(grid: Grid, generator: Generator, role: str, name: str) -> Site:
+def site_of(grid: GridData, generator: Generator, role: str, name: str) -> Site:
     """What the remote field `name` of the generator's model in this role labels."""
     model = generator.models[role]
     field, label = model.remotes[name], getattr(model, name)
@@ -39,7 +39,7 @@ def site_of(grid: Grid, generator: Generator, role: str, name: str) -> Site:
         raise InputError(f"{name} of {owner}: {error}") from None
 
 
-def sites(grid: Grid, generator: Generator) -> Iterator[tuple[str, str, Site]]:
+def sites(grid: GridData, generator: Generator) -> Iterator[tuple[str, str, Site]]:
     """The role, the field's name and the site of each remote label that is set."""
     for role, model in generator.models.items():
         for name in model.remotes:
@@ -47,14 +47,14 @@ def sites(grid: Grid, generator: Generator) -> Iterator[tuple[str, str, Site]]:
                 yield role, name, site_of(grid, generator, role, name)
 
 
-def measured_ends(grid: Grid) -> list[Site]:
+def measured_ends(grid: GridData) -> list[Site]:
     """The ends of branches whose current some model measures."""
     found = (site for generator in grid.generators for *_, site in sites(grid, generator))
     return sorted({site for site in found if site.branch >= 0})
 
 
 def remote_phasors(
-    grid: Grid, voltages: Sequence[complex], generator: Generator
+    grid: GridData, voltages: Sequence[complex], generator: Generator
 ) -> dict[Tap, complex]:
     """At the power flow's `voltages`. Currents are in pu of the generator's rating."""
     phasors = {}

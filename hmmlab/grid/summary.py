@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from collections import Counter
 from html import escape
-from typing import TYPE_CHECKING
 
 from hmmlab.devices import InfiniteBus, Machine
 from hmmlab.errors import InputError
+from hmmlab.grid.data import GridData
 from hmmlab.grid.powerflow.solution import branch_powers, solve_power_flow
-
-if TYPE_CHECKING:
-    from hmmlab.grid.model import Grid
 
 _SHORT_NOTE = 300  # characters
 _AT_LIMIT = 1e-7  # pu
 _LEFT = 'style="text-align:left;vertical-align:top"'
 
 
-def heading(grid: Grid) -> str:
+def heading(grid: GridData) -> str:
     return f"{grid.name}: {grid.frequency:g} Hz, base {grid.base_mva:g} MVA"
 
 
-def contents(grid: Grid) -> dict[str, str]:
+def contents(grid: GridData) -> dict[str, str]:
     """What is in service."""
     stars = sum(bus.star for bus in grid.buses)
     transformers = sum(branch.transformer for branch in grid.branches)
@@ -41,7 +38,7 @@ def contents(grid: Grid) -> dict[str, str]:
     }
 
 
-def balance(grid: Grid) -> list[str]:
+def balance(grid: GridData) -> list[str]:
     """The power flow's totals and extremes."""
     flow, base, at = solve_power_flow(grid), grid.base_mva, grid.bus_positions
     size = {bus.number: abs(flow.voltage[at[bus.number]]) for bus in grid.buses if not bus.star}
@@ -61,7 +58,7 @@ def balance(grid: Grid) -> list[str]:
     ]
 
 
-def as_html(grid: Grid) -> str:
+def as_html(grid: GridData) -> str:
     """The summary that a notebook shows."""
     rows = {name: [text] for name, text in contents(grid).items()}
     if grid.open_branches:

@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hmmlab.grid.data import GridData
+from hmmlab.grid.equipment import Branch
 from hmmlab.grid.powerflow.solution import branch_powers, solve_power_flow
 from hmmlab.grid.vector_groups import group_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hmmlab.grid.equipment import Branch
-    from hmmlab.grid.model import Grid
 
-
-def bus_table(grid: Grid, flow: bool = False) -> pd.DataFrame:
+def bus_table(grid: GridData, flow: bool = False) -> pd.DataFrame:
     """The buses. `flow` adds the power flow's voltage (pu) and angle (degrees)."""
     buses, base = grid.buses, grid.base_mva
     columns: dict[str, Any] = {
@@ -34,7 +33,7 @@ def bus_table(grid: Grid, flow: bool = False) -> pd.DataFrame:
     )
 
 
-def branch_table(grid: Grid, flow: bool = False) -> pd.DataFrame:
+def branch_table(grid: GridData, flow: bool = False) -> pd.DataFrame:
     """The lines and transformers, in pu of the grid's base.
 
     `flow` adds the power that enters each end, and the loss: the sum of the two.
@@ -60,7 +59,7 @@ def branch_table(grid: Grid, flow: bool = False) -> pd.DataFrame:
     return _table("branch", [branch.label for branch in branches], columns)
 
 
-def generator_table(grid: Grid, flow: bool = False) -> pd.DataFrame:
+def generator_table(grid: GridData, flow: bool = False) -> pd.DataFrame:
     """The machines and inverters. `flow` adds what they feed in the power flow."""
     generators, base = grid.generators, grid.base_mva
     columns: dict[str, Any] = {
@@ -81,7 +80,7 @@ def generator_table(grid: Grid, flow: bool = False) -> pd.DataFrame:
     return _table("generator", [g.label for g in generators], columns)
 
 
-def load_table(grid: Grid, flow: bool = False) -> pd.DataFrame:
+def load_table(grid: GridData, flow: bool = False) -> pd.DataFrame:
     """What each bus's load draws at 1 pu. `flow` adds what it draws in the power flow."""
     nominal = np.array([load.demand(1.0) for load in grid.loads]) * grid.base_mva
     columns = {"mw": nominal.real, "mvar": nominal.imag}

@@ -4,24 +4,31 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hmmlab import checks
 from hmmlab.errors import InputError
+from hmmlab.grid.data import AnyGrid, GridData
 from hmmlab.grid.editing.buses import without_buses
-from hmmlab.grid.editing.common import figure, flag, general, identifier, real_bus, still_measured
+from hmmlab.grid.editing.common import (
+    figure,
+    flag,
+    general,
+    identifier,
+    real_bus,
+    still_measured,
+    swapped,
+)
 from hmmlab.grid.equipment import LARGEST_RATIO, LEAST_IMPEDANCE, LINE_Z0_Z1, Branch
 from hmmlab.grid.islands import levels
 from hmmlab.grid.vector_groups import HOUR, as_windings, signed, vector_group, whole_hours
 
-if TYPE_CHECKING:
-    from hmmlab.grid.model import Grid
-
+WINDINGS = ("grounded-wye", "wye", "delta")
 _SAME_LEVEL = 1.2  # the ratio of two base voltages that a line may still join
 
 
 def with_line(
-    grid: Grid,
+    grid: AnyGrid,
     from_bus: int,
     to_bus: int,
     *,
@@ -31,7 +38,7 @@ def with_line(
     z0_z1: float | None = None,
     circuit: str | int | None = None,
     in_service: bool = True,
-) -> Grid:
+) -> AnyGrid:
     """Add a line of r + jx with the total charging `b`, in pu of the grid's base.
 
     A negative `x` is a series capacitor. Z0/Z1 is 3, or 1 for a capacitor, unless it is given.
@@ -49,7 +56,7 @@ def with_line(
 
 
 def with_transformer(
-    grid: Grid,
+    grid: AnyGrid,
     from_bus: int,
     to_bus: int,
     *,
@@ -61,7 +68,7 @@ def with_transformer(
     group: str = "YNyn0",
     circuit: str | int | None = None,
     in_service: bool = True,
-) -> Grid:
+) -> AnyGrid:
     """Add a transformer whose r + jx is in pu of `mva`, or else of the grid's base.
 
     `group` is its vector group, with the from bus's winding first. The to bus lags by 30° for each
@@ -85,7 +92,7 @@ def with_transformer(
 
 
 def with_branch_changed(
-    grid: Grid,
+    grid: AnyGrid,
     branch: str,
     *,
     r: float | None = None,
@@ -94,7 +101,7 @@ def with_branch_changed(
     tap: float | None = None,
     shift: float | None = None,
     in_service: bool | None = None,
-) -> Grid:
+) -> AnyGrid:
     """Change what is given of a line or transformer, as `branch_table` shows it.
 
     One that is out of service can be switched in by a `BranchClose`.
@@ -118,7 +125,32 @@ def with_branch_changed(
     return replace(general(grid), branches=closed, open_branches=opened)
 
 
-def without_branch(grid: Grid, branch: str) -> Grid:
+def with_zero_sequence(
+    grid: AnyGrid,
+    branch: str,
+    *,
+    z0_z1: float | None = None,
+    windings: tuple[str, str] | None = None,
+) -> AnyGrid:
+    """Set a branch's Z0/Z1, or its windings in the order in which `branch` names the buses.
+
+    A winding is "grounded-wye", "wye" or "delta".
+    """
+    position = grid.branch_index(branch)
+    new = grid.branches[position]
+    if z0_z1 is not None:
+        new = replace(new, z0_z1=checks.number("z0_z1", z0_z1, above=0))
+    if windings is not None:
+        if not isinstance(windings, tuple | list) or len(windings) != 2:
+            raise InputError(f"windings must be a pair, not {windings!r}")
+        ends = [checks.choice("winding", winding, WINDINGS) for winding in windings]
+        if int(str(branch).split("-")[0]) != new.from_bus:
+            ends.reverse()
+        new = replace(new, from_winding=ends[0], to_winding=ends[1])
+    return replace(grid, branches=swapped(grid.branches, position, new))
+
+
+def without_branch(grid: AnyGrid, branch: str) -> AnyGrid:
     """Remove a line or a transformer, with all its windings."""
     first = grid.branches_named(branch)[0]
     leg = grid.buses[grid.bus_positions[first.to_bus]].star
@@ -126,7 +158,7 @@ def without_branch(grid: Grid, branch: str) -> Grid:
     return still_measured(rest, f"branch {grid.branch_name(branch)}")
 
 
-def _without(grid: Grid, branch: Branch) -> Grid:
+def _without(grid: AnyGrid, branch: Branch) -> AnyGrid:
     closed, opened = (
         tuple(other for other in pool if other is not branch)
         for pool in (grid.branches, grid.open_branches)
@@ -134,7 +166,7 @@ def _without(grid: Grid, branch: Branch) -> Grid:
     return replace(general(grid), branches=closed, open_branches=opened)
 
 
-def _new(grid: Grid, from_bus: int, to_bus: int, circuit: str | int | None) -> Branch:
+def _new(grid: GridData, from_bus: int, to_bus: int, circuit: str | int | None) -> Branch:
     ends = real_bus(grid, from_bus), real_bus(grid, to_bus)
     if ends[0] == ends[1]:
         raise InputError(f"both ends of the branch are at bus {ends[0]}")
@@ -171,14 +203,14 @@ def _changed(branch: Branch, **values: Any) -> Branch:
     return new
 
 
-def _added(grid: Grid, branch: Branch, in_service: bool) -> Grid:
+def _added(grid: AnyGrid, branch: Branch, in_service: bool) -> AnyGrid:
     if not flag("in_service", in_service):
         return replace(general(grid), open_branches=(*grid.open_branches, branch))
     _require_in_phase(grid, branch)
     return replace(general(grid), branches=(*grid.branches, branch))
 
 
-def _require_in_phase(grid: Grid, new: Branch) -> None:
+def _require_in_phase(grid: GridData, new: Branch) -> None:
     """A loop whose clock numbers do not cancel is a short circuit."""
     drops = [
         (b.from_bus, b.to_bus, (whole_hours(b.shift) or 0) if b.clock is None else b.clock)

@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from hmmlab import checks
 from hmmlab.errors import InputError
+from hmmlab.grid.data import AnyGrid, GridData
 from hmmlab.grid.editing.common import figure, general, real_bus, still_measured, swapped
 from hmmlab.grid.equipment import Bus, Load
 from hmmlab.grid.islands import islands
-
-if TYPE_CHECKING:
-    from hmmlab.grid.model import Grid
 
 _HIGHEST_NUMBER = 2**31 - 1
 
 
 def with_bus(
-    grid: Grid,
+    grid: AnyGrid,
     number: int,
     kv: float,
     *,
     name: str = "",
     shunt_mw: float = 0.0,
     shunt_mvar: float = 0.0,
-) -> Grid:
+) -> AnyGrid:
     """Add a bus of this base voltage. Its shunt is given at 1 pu, with a capacitor positive."""
     number = checks.integer("a bus number", number, at_least=1, at_most=_HIGHEST_NUMBER)
     if number in grid.bus_positions:
@@ -38,14 +35,14 @@ def with_bus(
 
 
 def with_bus_changed(
-    grid: Grid,
+    grid: AnyGrid,
     bus: int,
     *,
     kv: float | None = None,
     name: str | None = None,
     shunt_mw: float | None = None,
     shunt_mvar: float | None = None,
-) -> Grid:
+) -> AnyGrid:
     """Change what is given of a bus. A new `kv` leaves all values in pu as they are."""
     position = grid.bus_index(real_bus(grid, bus))
     old = new = grid.buses[position]
@@ -61,7 +58,7 @@ def with_bus_changed(
     return grid if complex(g, b) == old.shunt else general(grid)
 
 
-def without_bus(grid: Grid, bus: int) -> Grid:
+def without_bus(grid: AnyGrid, bus: int) -> AnyGrid:
     """Remove a bus with its load, its generators and every line and transformer at it."""
     number = real_bus(grid, bus)
     stars = {b.number for b in grid.buses if b.star}
@@ -69,7 +66,7 @@ def without_bus(grid: Grid, bus: int) -> Grid:
     return still_measured(without_buses(grid, gone), f"bus {number}")
 
 
-def without_buses(grid: Grid, gone: set[int]) -> Grid:
+def without_buses(grid: AnyGrid, gone: set[int]) -> AnyGrid:
     closed, opened = (
         tuple(b for b in pool if b.from_bus not in gone and b.to_bus not in gone)
         for pool in (grid.branches, grid.open_branches)
@@ -84,7 +81,7 @@ def without_buses(grid: Grid, gone: set[int]) -> Grid:
     )
 
 
-def with_slack(grid: Grid, bus: int) -> Grid:
+def with_slack(grid: AnyGrid, bus: int) -> AnyGrid:
     """Make this the one slack bus of its island: its generators balance the power flow."""
     number = real_bus(grid, bus)
     if not any(g.bus == number and g.v is not None for g in grid.generators):
@@ -102,7 +99,7 @@ def with_slack(grid: Grid, bus: int) -> Grid:
     return replace(grid, buses=tuple(buses), generators=tuple(generators))
 
 
-def with_load(grid: Grid, bus: int, mw: float, mvar: float = 0.0) -> Grid:
+def with_load(grid: AnyGrid, bus: int, mw: float, mvar: float = 0.0) -> AnyGrid:
     """Add a load to a bus that has none. It draws this power in the power flow."""
     number = real_bus(grid, bus)
     if any(load.bus == number for load in grid.loads):
@@ -112,8 +109,8 @@ def with_load(grid: Grid, bus: int, mw: float, mvar: float = 0.0) -> Grid:
 
 
 def with_load_changed(
-    grid: Grid, bus: int, *, mw: float | None = None, mvar: float | None = None
-) -> Grid:
+    grid: AnyGrid, bus: int, *, mw: float | None = None, mvar: float | None = None
+) -> AnyGrid:
     """Set what a load draws at 1 pu. Its parts that vary with the voltage keep their shares."""
     position = _load_index(grid, bus)
     old = grid.loads[position]
@@ -128,13 +125,13 @@ def with_load_changed(
     return general(grid) if sum(active) < 0 else grid
 
 
-def without_load(grid: Grid, bus: int) -> Grid:
+def without_load(grid: AnyGrid, bus: int) -> AnyGrid:
     """Remove a bus's load. Its shunt stays."""
     position = _load_index(grid, bus)
     return replace(grid, loads=grid.loads[:position] + grid.loads[position + 1 :])
 
 
-def _load_index(grid: Grid, bus: int) -> int:
+def _load_index(grid: GridData, bus: int) -> int:
     number, loaded = real_bus(grid, bus), [load.bus for load in grid.loads]
     if number not in loaded:
         raise InputError(f"bus {number} has no load (with_load adds one)")

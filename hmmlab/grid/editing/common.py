@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hmmlab import checks
 from hmmlab.errors import InputError
-
-if TYPE_CHECKING:
-    from hmmlab.grid.model import Grid
+from hmmlab.grid.data import AnyGrid, GridData
+from hmmlab.grid.remotes import sites
 
 _LARGEST = 1e12  # no grid has such a figure, and within it no product overflows
 _IDENTIFIER = re.compile(r"[^\s:,'\"/-]{1,12}")
@@ -33,7 +32,7 @@ def identifier(name: str, value: Any) -> str:
     return str(value).strip().upper()
 
 
-def real_bus(grid: Grid, label: Any) -> int:
+def real_bus(grid: GridData, label: Any) -> int:
     """The number of a bus that equipment can be connected to."""
     bus = grid.buses[grid.bus_index(label)]
     if bus.star:
@@ -45,11 +44,11 @@ def swapped(items: tuple[Any, ...], position: int, item: Any) -> tuple[Any, ...]
     return (*items[:position], item, *items[position + 1 :])
 
 
-def noted(grid: Grid, note: str) -> Grid:
+def noted(grid: AnyGrid, note: str) -> AnyGrid:
     return grid if note in grid.notes else replace(grid, notes=(*grid.notes, note))
 
 
-def general(grid: Grid) -> Grid:
+def general(grid: AnyGrid) -> AnyGrid:
     """With the circuit that any grid can have. A built-in grid's own needs its own network."""
     if grid.bandwidth:
         return grid
@@ -57,10 +56,8 @@ def general(grid: Grid) -> Grid:
     return noted(replace(grid, imported=True), note)
 
 
-def still_measured(grid: Grid, removed: str) -> Grid:
+def still_measured(grid: AnyGrid, removed: str) -> AnyGrid:
     """`grid`, unless one of its generators regulates or measures what is gone."""
-    from hmmlab.grid.remotes import sites
-
     for generator in grid.generators:
         if generator.regulated_bus and generator.regulated_bus not in grid.bus_positions:
             raise InputError(f"{removed} cannot go: generator {generator.label} holds its voltage")

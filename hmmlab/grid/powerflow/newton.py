@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from hmmlab.grid.data import GridData
 from hmmlab.grid.islands import levels
-
-if TYPE_CHECKING:
-    from hmmlab.grid.model import Grid
 
 _MAX_ITERATIONS = 40
 _STILL_GOOD = 0.05  # a Jacobian is kept while each step cuts the mismatch to this share
@@ -48,7 +45,7 @@ class Solution:
 class PhasorNetwork:
     """A grid's admittance matrix and loads."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: GridData) -> None:
         self.size = size = len(grid.buses)
         position, branches = grid.bus_positions, grid.branches
         self.first = first = np.array([position[b.from_bus] for b in branches], dtype=int)

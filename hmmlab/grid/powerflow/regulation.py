@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from hmmlab.grid.data import GridData
 from hmmlab.grid.powerflow.newton import Controls, Solution
-
-if TYPE_CHECKING:
-    from hmmlab.grid.model import Grid
 
 _MARGIN = 1e-8  # pu by which a limit or a set-point must be passed to count
 _MAX_RELEASES = 4  # after these a plant stays at its limit, so that the switching ends
@@ -22,7 +18,7 @@ class Regulation:
     holds its own voltage and angle without limits, whether or not it has a generator.
     """
 
-    def __init__(self, grid: Grid, limits: bool) -> None:
+    def __init__(self, grid: GridData, limits: bool) -> None:
         self._size = len(grid.buses)
         position = grid.bus_positions
         self._generators = grid.generators

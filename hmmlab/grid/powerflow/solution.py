@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmmlab.errors import InputError
+from hmmlab.grid.data import GridData
 from hmmlab.grid.islands import islands
 from hmmlab.grid.powerflow.newton import PhasorNetwork, Solution
 from hmmlab.grid.powerflow.regulation import Regulation
@@ -17,7 +18,6 @@ from hmmlab.grid.powerflow.regulation import Regulation
 if TYPE_CHECKING:
     import xarray as xr
 
-    from hmmlab.grid.model import Grid
 
 _BUSES_NAMED = 5
 _REMEMBERED = 8  # solutions
@@ -32,7 +32,7 @@ class PowerFlow:
     generation: np.ndarray  # complex, by generator, in pu of the grid's base
 
 
-def power_flow(grid: Grid, limits: bool = True) -> xr.Dataset:
+def power_flow(grid: GridData, limits: bool = True) -> xr.Dataset:
     """Bus voltages, generator outputs, branch flows and losses, in pu of the grid's base.
 
     `limits` are the generators' reactive limits. Taps and switched shunts stay as stored.
@@ -40,9 +40,7 @@ def power_flow(grid: Grid, limits: bool = True) -> xr.Dataset:
     """
     import xarray as xr
 
-    from hmmlab.grid.model import Grid
-
-    if not isinstance(grid, Grid):
+    if not isinstance(grid, GridData):
         raise InputError(f"grid must be a Grid, as hl.load returns it, not {grid!r}")
     flow = solve_power_flow(grid, limits)
     real = [position for position, bus in enumerate(grid.buses) if not bus.star]
@@ -73,7 +71,7 @@ def power_flow(grid: Grid, limits: bool = True) -> xr.Dataset:
     )
 
 
-def branch_powers(grid: Grid, flow: PowerFlow) -> np.ndarray:
+def branch_powers(grid: GridData, flow: PowerFlow) -> np.ndarray:
     """The complex power that enters each branch in service, at its from and its to end."""
     at = grid.bus_positions
     ends = np.array([(at[b.from_bus], at[b.to_bus]) for b in grid.branches], int).reshape(-1, 2)
@@ -82,7 +80,7 @@ def branch_powers(grid: Grid, flow: PowerFlow) -> np.ndarray:
     return voltages * np.reshape(currents, (-1, 2)).conj()
 
 
-def solve_power_flow(grid: Grid, limits: bool = True) -> PowerFlow:
+def solve_power_flow(grid: GridData, limits: bool = True) -> PowerFlow:
     """Solve to rounding error, or raise an `InputError` that names the worst buses.
 
     Grids that differ only in their models or bandwidth share one solution, which is read-only.
@@ -96,7 +94,7 @@ def solve_power_flow(grid: Grid, limits: bool = True) -> PowerFlow:
 class _Problem:
     data: tuple[object, ...]
     limits: bool
-    grid: Grid = field(compare=False)
+    grid: GridData = field(compare=False)
 
 
 @lru_cache(maxsize=_REMEMBERED)
@@ -112,7 +110,7 @@ def forget_power_flows() -> None:
     _remembered.cache_clear()
 
 
-def _shared_across_ties(grid: Grid, limits: bool) -> PowerFlow:
+def _shared_across_ties(grid: GridData, limits: bool) -> PowerFlow:
     _require_slacks(grid)
     hosts = _hosts(grid)
     if not hosts:
@@ -127,7 +125,7 @@ def _shared_across_ties(grid: Grid, limits: bool) -> PowerFlow:
     return _solved(replace(grid, generators=tuple(fixed)), limits)
 
 
-def _hosts(grid: Grid) -> dict[int, int]:
+def _hosts(grid: GridData) -> dict[int, int]:
     """For a plant's bus that is tied to a slack bus or to an earlier plant's, that bus."""
     ties = [branch for branch in grid.branches if branch.is_tie]
     if not ties:
@@ -142,7 +140,7 @@ def _hosts(grid: Grid) -> dict[int, int]:
 
 
 @np.errstate(all="ignore")  # a diverging iteration is reported as such
-def _solved(grid: Grid, limits: bool) -> PowerFlow:
+def _solved(grid: GridData, limits: bool) -> PowerFlow:
     network, regulation = PhasorNetwork(grid), Regulation(grid, limits)
 
     def solve(start: np.ndarray) -> Solution:
@@ -175,7 +173,7 @@ def _lowest_voltage(solution: Solution) -> float:
     return float(solution.point.reshape(2, -1)[1].min()) if solution.converged else 0.0
 
 
-def _require_slacks(grid: Grid) -> None:
+def _require_slacks(grid: GridData) -> None:
     if not grid.buses:
         raise InputError(f"{grid.name} has no buses yet (with_bus adds one)")
     island = islands(grid)
@@ -188,7 +186,7 @@ def _require_slacks(grid: Grid) -> None:
         )
 
 
-def _failure(grid: Grid, solution: Solution, condition: str) -> InputError:
+def _failure(grid: GridData, solution: Solution, condition: str) -> InputError:
     active, reactive = solution.mismatch.reshape(2, -1) * grid.base_mva
     worst = np.argsort(-np.hypot(active, reactive))[:_BUSES_NAMED]
     listed = ", ".join(

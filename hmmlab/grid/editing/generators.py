@@ -1,15 +1,16 @@
-"""Add and remove generators."""
+"""Add, change and remove generators."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hmmlab import checks
-from hmmlab.devices import InfiniteBus, Model, Source
+from hmmlab.devices import INVERTER_CONTROLS, InfiniteBus, Model, Source
 from hmmlab.errors import InputError
+from hmmlab.grid.data import AnyGrid, GridData
 from hmmlab.grid.editing.common import (
     figure,
     flag,
@@ -19,16 +20,13 @@ from hmmlab.grid.editing.common import (
     still_measured,
     swapped,
 )
-from hmmlab.grid.equipment import Generator
-
-if TYPE_CHECKING:
-    from hmmlab.grid.model import Grid
+from hmmlab.grid.equipment import ROLES, Generator
 
 DISPATCH = ("mw", "mvar", "v", "mva", "mvar_min", "mvar_max")
 
 
 def with_generator(
-    grid: Grid,
+    grid: AnyGrid,
     bus: int,
     *models: Model,
     mw: float = 0.0,
@@ -39,7 +37,7 @@ def with_generator(
     mvar_max: float = math.inf,
     slack: bool = False,
     id: str | int | None = None,
-) -> Grid:
+) -> AnyGrid:
     """Add a machine, an inverter or an infinite bus, with its controllers among `models`.
 
     Their parameters are in pu of `mva`, by default the grid's base. In the power flow it holds the
@@ -74,7 +72,7 @@ def with_generator(
         buses = swapped(grid.buses, position, replace(grid.buses[position], slack=True))
         grid = replace(grid, buses=buses)
     for model in models:
-        grid = grid if model is source else grid.with_device(new.label, model)
+        grid = grid if model is source else with_device(grid, new.label, model)
     given = {"mva": mva, "v": v, "mvar": mvar, "mvar_min": mvar_min, "mvar_max": mvar_max}
     given = {key: value for key, value in given.items() if value is not None}
     note = (
@@ -84,7 +82,7 @@ def with_generator(
     return noted(dispatched(grid, len(grid.generators) - 1, given | {"mw": mw}), note)
 
 
-def without_generator(grid: Grid, generator: str | int) -> Grid:
+def without_generator(grid: AnyGrid, generator: str | int) -> AnyGrid:
     """Remove a generator. The slack bus takes up its output."""
     old = grid.generators[grid.generator_index(generator)]
     rest = replace(grid, generators=tuple(g for g in grid.generators if g is not old))
@@ -92,7 +90,44 @@ def without_generator(grid: Grid, generator: str | int) -> Grid:
     return still_measured(rest, f"generator {old.label}")
 
 
-def dispatched(grid: Grid, position: int, values: dict[str, Any]) -> Grid:
+def with_inverter(
+    grid: AnyGrid, generator: str | int, control: str = "following", **parameters: float
+) -> AnyGrid:
+    """Replace a generator by a grid-"following" or grid-"forming" inverter of its rating."""
+    kind = INVERTER_CONTROLS[checks.choice("inverter control", control, INVERTER_CONTROLS)]
+    return with_device(grid, generator, kind(**parameters))
+
+
+def with_device(grid: AnyGrid, generator: str | int, device: Model) -> AnyGrid:
+    """Give a generator this machine, inverter, exciter, governor or stabilizer."""
+    position = grid.generator_index(generator)
+    if not isinstance(device, Model):
+        raise InputError(f"device must be a model with its values, such as Sexs(k=50): {device!r}")
+    source = device if isinstance(device, Source) else grid.generators[position].source
+    taken = ("source", *source.controllers)
+    if device.role not in taken:
+        kind = type(source).__name__
+        raise InputError(f"generator {generator} ({kind}) takes no {device.role}")
+    dropped = {role: None for role in ROLES if role not in taken}
+    return with_fields(grid, position, **dropped, **{device.role: device})
+
+
+def with_grounding(grid: AnyGrid, generator: str | int, x0: float | None) -> AnyGrid:
+    """Ground a generator's bus through the zero-sequence reactance `x0`, in pu of its rating.
+
+    With None it has no path to ground. The path stays when the generator trips.
+    """
+    x0 = None if x0 is None else checks.number("x0", x0, above=0)
+    return with_fields(grid, grid.generator_index(generator), x0=x0)
+
+
+def without_reactive_limits(grid: AnyGrid) -> AnyGrid:
+    """Let every plant hold its voltage in the power flow, whatever that takes."""
+    unlimited = (replace(g, q_min=-math.inf, q_max=math.inf) for g in grid.generators)
+    return replace(grid, generators=tuple(unlimited))
+
+
+def dispatched(grid: AnyGrid, position: int, values: dict[str, Any]) -> AnyGrid:
     """With these of a generator's `DISPATCH` values."""
     new, base = grid.generators[position], grid.base_mva
     if {"v", "mvar"} <= values.keys():
@@ -146,10 +181,15 @@ def _source(models: tuple[Model, ...]) -> Source:
     )
 
 
-def _require_held_slack(grid: Grid, changed: Generator) -> None:
+def _require_held_slack(grid: GridData, changed: Generator) -> None:
     held = any(g.bus == changed.bus and g.v is not None for g in grid.generators)
     if grid.buses[grid.bus_positions[changed.bus]].slack and not held:
         raise InputError(
             f"generator {changed.label} is needed to hold the voltage of the slack bus: choose "
             "another slack first, with with_slack"
         )
+
+
+def with_fields(grid: AnyGrid, position: int, **fields: Any) -> AnyGrid:
+    new = replace(grid.generators[position], **fields)
+    return replace(grid, generators=swapped(grid.generators, position, new))
