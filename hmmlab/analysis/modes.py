@@ -40,9 +40,9 @@ def modes(grid: Grid, near: Any = None, count: int = 12) -> xr.Dataset:
     wanted = _NEAR if near is None else np.atleast_1d(near).tolist()
     frequencies = [checks.number("near", frequency, at_least=0) for frequency in wanted]
     system = System(grid)
-    interval, row = resting(system, Solver.fastest)
+    interval, state = resting(system, Solver.fastest)
     linearised = Linearised(interval, frames_of(interval))
-    linearised.move_to(row, 0.0)
+    linearised.move_to(state, 0.0)
     # A protection's timer acts on nothing until it runs out, so it makes no mode.
     timers = [timer.index for timer in system.timers(interval.topology)]
     dynamic = ~np.isin(linearised.states, timers)

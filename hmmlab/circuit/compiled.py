@@ -1,8 +1,6 @@
-"""An interval's equations as compiled code sees them."""
+"""A switching interval's equations as compiled code sees them."""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +10,25 @@ from hmmlab.circuit.packing import Entries, Packed, add_entries, multiply_pairs,
 from hmmlab.compile.intrinsics import call_kernel, from_bits, size_bits
 from hmmlab.compile.jit import compiled, inlined, internal
 from hmmlab.compile.lanes import FIELD
+from hmmlab.compile.structs import Struct
 
 
-class CompiledSystem(NamedTuple):
+class CompiledSystem(Struct):
     layout: Layout
     groups: np.ndarray
-    terminals: np.ndarray  # for each lane, where its bus lies in the row
+    terminals: np.ndarray  # for each lane, where its bus lies in the state vector
     constants: np.ndarray
     pairs: Packed
     zeros: Packed
     rest: Entries
     unbalanced: bool  # α β drives the zero sequence
-    # The current of each waiting pole is its weights times these entries of the row.
-    pole_columns: np.ndarray
-    pole_weights: np.ndarray
+    # A solver stops where one of these linear signals is zero: its weights times these entries.
+    crossing_columns: np.ndarray
+    crossing_weights: np.ndarray  # (signal, entry)
     mass: tuple[Triangle, Triangle]
-    meters: tuple[Entries, Entries]  # their weights on a row, and on its rates
-    timers: np.ndarray  # where those of the inverters that still run lie in the row
-    watches: np.ndarray  # and where the guards of all timers do
+    meters: tuple[Entries, Entries]  # the output's: weights on the state vector and on its rates
+    triggers: np.ndarray  # a solver stops after the step in which one of these states reaches 1
+    trigger_guards: np.ndarray  # event functions whose roots are never stepped over
 
 
 @internal
@@ -48,85 +47,70 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @inlined
-def active_end(plant: CompiledSystem, row: np.ndarray, floor: float) -> int:
+def active_end(system: CompiledSystem, state: np.ndarray, floor: float) -> int:
     """Where the states that move end. A zero sequence that has died below `floor` is dropped."""
-    zeros = row[plant.layout.zeros : plant.layout.guards]
-    if plant.unbalanced or not largest(zeros) <= floor:
-        return plant.layout.guards
+    zeros = state[system.layout.zeros : system.layout.guards]
+    if system.unbalanced or not largest(zeros) <= floor:
+        return system.layout.guards
     for i in range(len(zeros)):
         zeros[i] = 0.0
-    return plant.layout.zeros
+    return system.layout.zeros
 
 
 @inlined
 def circuit_forces(
-    plant: CompiledSystem, row: np.ndarray, out: np.ndarray, scale: float, end: int
+    system: CompiledSystem, state: np.ndarray, out: np.ndarray, scale: float, end: int
 ) -> None:
     """The interval's mass times the circuit's rates."""
-    multiply_pairs(plant.pairs, plant.layout.pairs, row, out, scale)
-    if end > plant.layout.zeros:
-        multiply_zeros(plant.zeros, plant.layout.zeros, row, out, scale)
-    add_entries(plant.rest, row, out, scale)
+    multiply_pairs(system.pairs, system.layout.pairs, state, out, scale)
+    if end > system.layout.zeros:
+        multiply_zeros(system.zeros, system.layout.zeros, state, out, scale)
+    add_entries(system.rest, state, out, scale)
 
 
 @inlined
 def circuit_rates(
-    plant: CompiledSystem, row: np.ndarray, out: np.ndarray, scale: float, end: int
+    system: CompiledSystem, state: np.ndarray, out: np.ndarray, scale: float, end: int
 ) -> None:
-    circuit_forces(plant, row, out, scale, end)
-    solve_mass(plant.mass, out, end > plant.layout.zeros)
+    circuit_forces(system, state, out, scale, end)
+    solve_mass(system.mass, out, end > system.layout.zeros)
 
 
 @inlined
 def run_devices(
-    plant: CompiledSystem, kernel: int, row: np.ndarray, out: np.ndarray, t: float, mode: int
+    system: CompiledSystem, kernel: int, state: np.ndarray, out: np.ndarray, t: float, mode: int
 ) -> None:
     """Run one of the kernels of `pointwise` on every device."""
-    for i in range(len(plant.groups)):
-        group = plant.groups[i]
+    for i in range(len(system.groups)):
+        group = system.groups[i]
         call_kernel(
-            group[kernel], group, plant.terminals, plant.constants, row, row, out, 0, mode, t, 1.0
+            group[kernel],
+            group,
+            system.terminals,
+            system.constants,
+            state,
+            state,
+            out,
+            0,
+            mode,
+            t,
+            1.0,
         )
 
 
 @inlined
 def rates(
-    plant: CompiledSystem, row: np.ndarray, out: np.ndarray, t: float, mode: int, end: int
+    system: CompiledSystem, state: np.ndarray, out: np.ndarray, t: float, mode: int, end: int
 ) -> None:
-    """The vector field, up to `end`. It also fills the row's ports.
+    """The vector field, up to `end`. It also fills the state vector's ports.
 
     With `pointwise.DECIDE` the limiters take their side, and pull their states within bounds.
     """
-    run_devices(plant, FIELD, row, out, t, mode)
-    circuit_rates(plant, row, out, 1.0, end)
+    run_devices(system, FIELD, state, out, t, mode)
+    circuit_rates(system, state, out, 1.0, end)
 
 
 @compiled
-def field(plant: CompiledSystem, row: np.ndarray, out: np.ndarray, t: float, mode: int) -> None:
+def field(system: CompiledSystem, state: np.ndarray, out: np.ndarray, t: float, mode: int) -> None:
     """All of `rates`, for Python."""
-    rates(plant, row, out, t, mode, plant.layout.guards)
-
-
-@internal
-def pole_current(plant: CompiledSystem, pole: int, row: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(plant.pole_columns)):
-        total += plant.pole_weights[pole, i] * row[plant.pole_columns[i]]
-    return total
-
-
-@inlined
-def must_block(plant: CompiledSystem, row: np.ndarray) -> bool:
-    """Whether the timer of an inverter's protection has run out."""
-    latest = 0.0
-    for timer in plant.timers:
-        latest = max(latest, row[timer])
-    return latest >= 1
-
-
-@internal
-def has_diverged(layout: Layout, row: np.ndarray, end: int) -> bool:
-    return not (
-        largest(row[layout.pairs : layout.buses_end]) <= layout.highest_voltage
-        and largest(row[layout.states : end]) < np.inf
-    )
+    rates(system, state, out, t, mode, system.layout.guards)

@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.circuit.interval import SwitchingInterval
-from hmmlab.compile.jit import internal
+from hmmlab.circuit.layout import Layout
+from hmmlab.compile.jit import inlined, internal
+from hmmlab.compile.structs import Struct
 
 _CURRENT_WEIGHT = 1e-4  # against a voltage's, when an island's speed is measured
 
 
-class Frames(NamedTuple):
+class Frames(Struct):
     """An island's frame is at the angle ω0 t + offset + slip · t."""
 
     omega0: float
     offset: np.ndarray
     slip: np.ndarray
     change: np.ndarray  # of the slip, as it is measured
-    pairs: np.ndarray  # where α lies in the row, for each element that is not held at zero
+    pairs: np.ndarray  # where α lies in the state vector, for each element that is not held at zero
     pair_islands: np.ndarray
     pair_weights: np.ndarray
+    islands: np.ndarray  # of all elements
     device_slots: np.ndarray  # of each device's frame among the constants
     device_islands: np.ndarray
     scratch: np.ndarray  # (island, 2)
@@ -44,6 +46,7 @@ def frames_of(interval: SwitchingInterval) -> Frames:
         system.elements[free, 0].astype(np.uint32),
         islands[free].astype(np.uint32),
         weights[free],
+        islands,
         system.frame_slots,
         islands[system.device_buses],
         np.zeros((found, 2)),
@@ -56,32 +59,54 @@ def frame_angle(frames: Frames, island: int, t: float) -> float:
 
 
 @internal
-def turn_devices(plant: CompiledSystem, frames: Frames, t: float) -> None:
+def turn_devices(system: CompiledSystem, frames: Frames, t: float) -> None:
     """Let the devices read and feed their buses in the frames."""
     angles = frames.scratch
     for island in range(len(angles)):
         angles[island, 0] = frame_angle(frames, island, t)
     for i in range(len(frames.device_slots)):
-        plant.constants[frames.device_slots[i]] = angles[frames.device_islands[i], 0]
+        system.constants[frames.device_slots[i]] = angles[frames.device_islands[i], 0]
 
 
 @internal
-def release_devices(plant: CompiledSystem, frames: Frames) -> None:
+def release_devices(system: CompiledSystem, frames: Frames) -> None:
     for slot in frames.device_slots:
-        plant.constants[slot] = 0.0
+        system.constants[slot] = 0.0
 
 
 @internal
-def turn(frames: Frames, row: np.ndarray, t: float, direction: float) -> None:
-    """Into the frames with direction -1, and out of them with +1."""
+def _find_rotations(frames: Frames, t: float, direction: float) -> None:
     unit = frames.scratch
     for island in range(len(unit)):
         angle = direction * frame_angle(frames, island, t)
         unit[island, 0], unit[island, 1] = math.cos(angle), math.sin(angle)
+
+
+@inlined
+def _rotate(frames: Frames, state: np.ndarray, at: int, island: int) -> None:
+    cos, sin = frames.scratch[island, 0], frames.scratch[island, 1]
+    alpha, beta = state[at], state[at + 1]
+    state[at], state[at + 1] = alpha * cos - beta * sin, alpha * sin + beta * cos
+
+
+@internal
+def turn(frames: Frames, state: np.ndarray, t: float, direction: float) -> None:
+    """Into the frames with direction -1, and out of them with +1."""
+    _find_rotations(frames, t, direction)
     for i in range(len(frames.pairs)):
-        at, island = frames.pairs[i], frames.pair_islands[i]
-        alpha, beta, cos, sin = row[at], row[at + 1], unit[island, 0], unit[island, 1]
-        row[at], row[at + 1] = alpha * cos - beta * sin, alpha * sin + beta * cos
+        _rotate(frames, state, frames.pairs[i], frames.pair_islands[i])
+
+
+@internal
+def leave_frames(
+    frames: Frames, layout: Layout, spans: np.ndarray, state: np.ndarray, t: float
+) -> None:
+    """Turn these spans of the state vector out of the frames."""
+    _find_rotations(frames, t, 1.0)
+    end = layout.pairs + 2 * len(frames.islands)
+    for i in range(len(spans)):
+        for at in range(max(spans[i, 0], layout.pairs), min(spans[i, 1], end), 2):
+            _rotate(frames, state, at, frames.islands[(at - layout.pairs) >> 1])
 
 
 @internal

@@ -23,9 +23,9 @@ from hmmlab.compile.program import Program
 
 
 class Jacobian(NamedTuple):
-    """J of mass · x' = J x in the frames. Rows and columns index a row; repeated entries add up.
+    """J of mass · x' = J x in the frames. Rows and columns index the state vector.
 
-    Entry e is weights[e] · values[sources[e]].
+    Entry e is weights[e] · values[sources[e]]. Repeated entries add up.
     """
 
     rows: np.ndarray
@@ -73,29 +73,29 @@ def jacobian_of(interval: SwitchingInterval, frames: Frames) -> Jacobian:
 
 @internal
 def linearise(
-    plant: CompiledSystem, frames: Frames, values: np.ndarray, row: np.ndarray, t: float
+    system: CompiledSystem, frames: Frames, values: np.ndarray, state: np.ndarray, t: float
 ) -> None:
     """Fill `Jacobian.values` at this state, which is in the frames."""
-    turn_devices(plant, frames, t)
-    run_devices(plant, lanes.JACOBIAN, row, values, t, KEEP)
+    turn_devices(system, frames, t)
+    run_devices(system, lanes.JACOBIAN, state, values, t, KEEP)
     for island in range(len(frames.slip)):
-        values[plant.layout.slopes + island] = frames.omega0 + frames.slip[island]
+        values[system.layout.slopes + island] = frames.omega0 + frames.slip[island]
 
 
 @compiled
 def linearise_at(
-    plant: CompiledSystem,
+    system: CompiledSystem,
     frames: Frames,
     values: np.ndarray,
-    row: np.ndarray,
+    state: np.ndarray,
     spare: np.ndarray,
     t: float,
 ) -> None:
     """`linearise` for Python, with each limiter on the side where this state puts it."""
-    turn_devices(plant, frames, t)
-    run_devices(plant, lanes.FIELD, row, spare, t, DECIDE)
-    linearise(plant, frames, values, row, t)
-    release_devices(plant, frames)
+    turn_devices(system, frames, t)
+    run_devices(system, lanes.FIELD, state, spare, t, DECIDE)
+    linearise(system, frames, values, state, t)
+    release_devices(system, frames)
 
 
 def state_matrix(

@@ -1,13 +1,12 @@
-"""Where each quantity lies in a row, the one array that the solvers and kernels share.
+"""Where each quantity lies in the state vector, the one array that solvers and kernels share.
 
-A row is: the devices' currents ("ports", as α β pairs), the devices' states, the circuit's α β
-pairs, its zero sequence, the devices' guards, and their reports.
+It holds the devices' currents ("ports", as α β pairs), the devices' states, the circuit's α β
+pairs, its zero sequence, the devices' event functions ("guards"), and their reports.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +14,17 @@ from hmmlab.circuit.fleet import Group
 from hmmlab.compile import lanes
 from hmmlab.compile.kernels import kernels
 from hmmlab.compile.lanes import LANES
+from hmmlab.compile.structs import Struct
 
-CHUNK = 16  # rows are processed this many entries at a time
+CHUNK = 16  # a state vector is processed this many entries at a time
 
 # The value of phases a, b, c from α, β, zero; and the inverse.
 TO_PHASES = np.array([[1, 0, 1], [-0.5, 0.75**0.5, 1], [-0.5, -(0.75**0.5), 1]])
 FROM_PHASES = TO_PHASES.T * np.array([[2 / 3], [2 / 3], [1 / 3]])
 
 
-class Layout(NamedTuple):
-    """The first index of each part of a row, and the sizes of the kernels' other arrays."""
+class Layout(Struct):
+    """Where each part of the state vector begins, and the sizes of the kernels' other arrays."""
 
     states: int
     pairs: int

@@ -7,19 +7,20 @@ eliminated last. The rest of the factors then falls into pairs and a zero sequen
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from hmmlab.circuit.listed import Listed, Local
-from hmmlab.circuit.packing import Entries, add_entries, entries
+from hmmlab.circuit.packing import NO_ENTRIES, Entries, add_entries, entries
 from hmmlab.circuit.substitution import Blocks, blocks, schedule, substitute
 from hmmlab.compile.jit import inlined
+from hmmlab.compile.structs import Struct
 
 
-class Triangle(NamedTuple):
+class Triangle(Struct):
     """The negated entries off a unit diagonal."""
 
     pairs: Blocks
@@ -27,7 +28,7 @@ class Triangle(NamedTuple):
 
 
 _NONE = np.zeros(0, dtype=np.int64)
-_EMPTY = Triangle(blocks(_NONE, _NONE, np.zeros((0, 2, 2))), entries(_NONE, _NONE, np.zeros(0)))
+_EMPTY = Triangle(blocks(_NONE, _NONE, np.zeros((0, 2, 2))), NO_ENTRIES)
 NO_FACTORS = _EMPTY, _EMPTY
 
 
@@ -51,7 +52,7 @@ def minimum_degree(ends: Any, size: int) -> np.ndarray:
 
 
 def quarter_turn(elements: np.ndarray, width: int) -> sparse.csr_array:
-    """Multiplies each element's α + jβ by j, and all else in a row by 0."""
+    """Multiplies each element's α + jβ by j, and all else in the state vector by 0."""
     places = elements[:, :2].ravel(), elements[:, 1::-1].ravel()
     return sparse.csr_array((np.tile([-1.0, 1.0], len(elements)), places), (width, width))
 
@@ -97,7 +98,7 @@ class MassInverse:
 class MassFactors:
     """mass = diag(`pivots`) L U, where L and U have a unit diagonal.
 
-    `order` lists the entries of a row by their turn: `paired` of them in α β pairs, then the rest.
+    `order` lists the states by their turn: `paired` of them in α β pairs, then the rest.
     """
 
     def __init__(self, mass: sparse.csr_array, order: np.ndarray, paired: int) -> None:

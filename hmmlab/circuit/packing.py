@@ -7,7 +7,7 @@ Loads are what it costs, so two indices share one integer.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,14 +15,15 @@ from scipy import sparse
 from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.compile.intrinsics import join, load1, load2, load4, store, times, times_plus
 from hmmlab.compile.jit import inlined
+from hmmlab.compile.structs import Struct
 
 
-class Entries(NamedTuple):
+class Entries(Struct):
     places: np.ndarray  # each entry's row and column
     weights: np.ndarray  # (entry, lane)
 
 
-class Packed(NamedTuple):
+class Packed(Struct):
     """The rows of one sequence."""
 
     columns: np.ndarray  # for each two elements: their first neighbours, then their second
@@ -62,6 +63,9 @@ def _joined(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return low.astype(np.int64) | high.astype(np.int64) << 32
 
 
+NO_ENTRIES = entries(np.zeros(0), np.zeros(0), np.zeros(0))
+
+
 @inlined
 def _halves(both: int) -> tuple[int, int]:
     return both & 0xFFFFFFFF, both >> 32
@@ -70,7 +74,7 @@ def _halves(both: int) -> tuple[int, int]:
 def _packed(
     rows: np.ndarray, columns: np.ndarray, values: np.ndarray, start: int, elements: int, size: int
 ) -> Packed:
-    elements += elements % 2  # a row has room for that
+    elements += elements % 2  # the state vector has room for that
     lane, span = rows % size, start + size * elements
     places, entry = np.unique((rows - lane) * span + columns - lane, return_inverse=True)
     merged = np.zeros((len(places), size))
@@ -96,27 +100,27 @@ def _packed(
 
 def _products(load: Any, load_both: Any, size: int) -> tuple[Any, Any]:
     @inlined
-    def add(listed: Entries, row: np.ndarray, out: np.ndarray, scale: float) -> None:
-        places, weights = listed
+    def add(listed: Entries, state: np.ndarray, out: np.ndarray, scale: float) -> None:
+        places, weights = listed.places, listed.weights
         for i in range(len(places)):
             at, column = _halves(places[i])
-            term = times(load(weights, size * i), load(row, column))
+            term = times(load(weights, size * i), load(state, column))
             store(out, at, times_plus(term, scale, load(out, at)))
 
     @inlined
     def multiply(
-        packed: Packed, start: int, row: np.ndarray, out: np.ndarray, scale: float
+        packed: Packed, start: int, state: np.ndarray, out: np.ndarray, scale: float
     ) -> None:
-        columns, weights, overflow = packed
+        columns, weights, overflow = packed.columns, packed.weights, packed.overflow
         for i in range(len(weights)):
             at, first = start + 2 * size * i, 6 * size * i
-            total = times(load_both(weights, first), load_both(row, at))
+            total = times(load_both(weights, first), load_both(state, at))
             for slot in range(2):
                 one, other = _halves(columns[2 * i + slot])
                 weight = load_both(weights, first + 2 * size * (slot + 1))
-                total = times_plus(weight, join(load(row, one), load(row, other)), total)
+                total = times_plus(weight, join(load(state, one), load(state, other)), total)
             store(out, at, times(total, scale))
-        add(overflow, row, out, scale)
+        add(overflow, state, out, scale)
 
     return add, multiply
 

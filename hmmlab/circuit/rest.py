@@ -20,22 +20,25 @@ def resting(
     system: System, fastest: float, probes: Probes | None = None
 ) -> tuple[SwitchingInterval, np.ndarray]:
     """The equations and the state before any event. An error names an equation not at rest."""
-    interval, row = SwitchingInterval(system, system.topology(), fastest, probes), system.at_rest()
-    _require_rest(interval, row)
-    return interval, row
+    interval, vector = (
+        SwitchingInterval(system, system.topology(), fastest, probes),
+        system.at_rest(),
+    )
+    _require_rest(interval, vector)
+    return interval, vector
 
 
-def _require_rest(interval: SwitchingInterval, row: np.ndarray) -> None:
+def _require_rest(interval: SwitchingInterval, vector: np.ndarray) -> None:
     system, states = interval.system, interval.system.device_states
-    limited, rates = row.copy(), np.zeros_like(row)
+    limited, rates = vector.copy(), np.zeros_like(vector)
     field(interval.compiled, limited, rates, 0.0, DECIDE)
     indices = system.state_indices[: len(states)]
-    for position in np.flatnonzero(abs(limited - row)[indices] > _LARGEST_OFFSET)[:1]:
+    for position in np.flatnonzero(abs(limited - vector)[indices] > _LARGEST_OFFSET)[:1]:
         state = states[position]
         raise _restless(
             system,
             state,
-            f"needs {row[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
+            f"needs {vector[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
         )
     moving = [states[i] for i in np.flatnonzero(~(abs(rates[indices]) <= _LARGEST_RATE))]
     if moving:

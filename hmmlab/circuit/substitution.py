@@ -1,16 +1,15 @@
-"""Sparse triangular solves on the α β pairs of a row, in 2 × 2 blocks."""
+"""Sparse triangular solves on the α β pairs of the state vector, in 2 × 2 blocks."""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
 from hmmlab.compile.intrinsics import load2, store, times_plus
 from hmmlab.compile.jit import compiled, internal
+from hmmlab.compile.structs import Struct
 
 
-class Blocks(NamedTuple):
+class Blocks(Struct):
     """Blocks of a sparse matrix, in the order in which to apply them."""
 
     places: np.ndarray  # (block, 2): its first row and column
@@ -50,7 +49,7 @@ def _find_levels(
 @internal
 def substitute(triangle: Blocks, x: np.ndarray) -> None:
     """Add each block times its column's pair to its row's pair, in place."""
-    places, weights = triangle
+    places, weights = triangle.places, triangle.weights
     for i in range(len(places)):
         at, source = places[i, 0], places[i, 1]
         total = times_plus(load2(weights, 4 * i), x[source], load2(x, at))

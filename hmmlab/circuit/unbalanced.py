@@ -20,7 +20,7 @@ class Remainder(NamedTuple):
     zero. A port's zero has no weight.
     """
 
-    threes: np.ndarray  # where the entries lie in a row
+    threes: np.ndarray  # where the entries lie in the state vector
     islands: np.ndarray  # of the entries' threes, then of the forces'
     pushes: np.ndarray  # (force, entry)
     weights: np.ndarray  # (2, force, entry)

@@ -1,4 +1,4 @@
-"""Where each recorded signal lies: in a solver's row, and among a sample's columns."""
+"""Where each recorded signal lies: in the state vector, and among a sample's columns."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ from hmmlab import checks
 from hmmlab.circuit.breakers import phase_by_phase
 from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, PORTS_OF_A_BRANCH, TO_SERIES, TO_SHUNT
 from hmmlab.circuit.gauges import Probes
-from hmmlab.circuit.layout import aligned
 from hmmlab.circuit.system import System
 from hmmlab.circuit.topology import PHASES
 from hmmlab.results.selection import VARIABLES, Selection
 from hmmlab.solvers.overvoltage import new_watch
-from hmmlab.solvers.recorder import TALLY_SIZE, Recorder
+from hmmlab.solvers.recorder import Recorder, Sampler, new_sampler
 
 INNER = {"phase": PHASES, "end": ("from", "to")}
 
@@ -120,20 +119,15 @@ class Channels:
         self.labels["states"] = labels
         self.columns["states"] = np.array([column_of[label] for label in labels], dtype=int)
 
-    def recorder(self, times: np.ndarray) -> Recorder:
-        return Recorder(
-            times=np.append(times, np.inf),
-            values=np.empty((len(times), self.width)),
-            steps=np.empty((2, len(times))),
-            triples=np.ascontiguousarray(np.array(self._triples, np.int64).reshape(-1, 3)[:, ::2]),
-            singles=np.array(self._singles, dtype=np.int64),
-            sizes=np.array(self._sizes, dtype=np.int64),
-            cursor=np.zeros(1, dtype=np.int64),
-            tally=np.zeros(TALLY_SIZE),
-            row=aligned(self.system.layout.width + 3 * self.probes.count),
-            rates=aligned(self.system.layout.width),
-            watch=new_watch(len(self.system.grid.buses), self.system.grid.frequency),
-        )
+    def sampler(self, times: np.ndarray) -> Sampler:
+        columns = self._triples, self._singles, self._sizes
+        return new_sampler(self.system.layout, times, *columns, meters=self.probes.count)
+
+    def recorder(self, times: np.ndarray, measurement: Sampler | None = None) -> Recorder:
+        """With these channels as its output."""
+        watch = new_watch(len(self.system.grid.buses), self.system.grid.frequency)
+        unused = new_sampler(self.system.layout, times[:0])
+        return Recorder(self.sampler(times), measurement or unused, watch)
 
     def values(self, name: str, samples: np.ndarray) -> np.ndarray:
         """A variable's values; where it can be, as a view, so that the output is held once."""

@@ -27,7 +27,7 @@ def described(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable
 
 def gears(solver: Solver) -> xr.Variable:
     """Which kind of step made each sample so far."""
-    micro_step, macro_step = solver.recorder.steps[:, : solver.recorder.cursor[0]]
+    micro_step, macro_step = solver.recorder.output.steps[:, : solver.recorder.output.cursor]
     gear = np.where(np.isfinite(micro_step), 0, 1 + (macro_step > solver.longest_middle_step))
     return described("time", gear.astype(np.int8), "1", "gear: 0 micro, 1 middle, 2 macro")
 
@@ -39,13 +39,13 @@ def waveforms(
 
     `left` has the time at which each tripped generator went.
     """
-    taken = int(recorder.cursor[0])
-    times, (micro_step, macro_step) = recorder.times[:taken], recorder.steps[:, :taken]
+    output, taken = recorder.output, recorder.output.cursor
+    times, (micro_step, macro_step) = output.times[:taken], output.steps[:, :taken]
     coordinates = {"time": described("time", times, "s", "time")}
     variables, grid, events = {}, channels.system.grid, channels.system.timetable.events
     for name, labels in channels.labels.items():
         dimension, units, long_name, *_ = variable = VARIABLES[name]
-        values = channels.values(name, recorder.values[:taken])
+        values = channels.values(name, output.values[:taken])
         if name in channels.unreported:
             values[:, channels.unreported[name]] = np.nan
         if name in _GONE_WITH_A_TRIP:

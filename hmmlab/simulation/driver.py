@@ -20,7 +20,8 @@ from hmmlab.compile.pointwise import DECIDE
 from hmmlab.grid.timetable import instant
 from hmmlab.simulation.protection import Blocking, Protection
 from hmmlab.solvers.base import Solver
-from hmmlab.solvers.recorder import AT_POLE, DIVERGED, PAUSED, POLE, TIME, record_now
+from hmmlab.solvers.recorder import record_now
+from hmmlab.solvers.stepping import AT_ZERO, DIVERGED, PAUSED
 
 _SNAPSHOTS = 32  # over a run, besides those at its switchings
 _CLOSEST_SNAPSHOTS = 0.1  # s
@@ -54,21 +55,21 @@ class Driver:
 
     def __init__(self, solver: Solver, trail: Trail, probes: Probes | None = None) -> None:
         self.solver, self.trail, self._probes = solver, trail, probes
-        self.system, self.tally = solver.system, solver.recorder.tally
+        self.system, self.recorder = solver.system, solver.recorder
         self._piece = _FIRST_PIECE
-        self._resting, self.row = resting(self.system, solver.fastest, probes)
+        self._resting, self.state = resting(self.system, solver.fastest, probes)
         if trail.snapshots:
-            self.tally[TIME] = max(trail.snapshots)
-            self.row[self.system.state_indices] = trail.snapshots[self.time]
+            self.recorder.time = max(trail.snapshots)
+            self.state[self.system.state_indices] = trail.snapshots[self.time]
         self._protection = Protection(self.system, trail.blocked)
         self._protection.recall(trail.opened, self.time)
 
     @property
     def time(self) -> float:
-        return float(self.tally[TIME])
+        return self.recorder.time
 
     def run(self, end: float, progress: Callable[[float], None]) -> bool:
-        """Returns False if the run diverged; `row` then shows where."""
+        """Returns False if the run diverged; `state` then shows where."""
         end, times, trail = instant(end), self.system.timetable.times, self.trail
         self._spacing = max((end - self.time) / _SNAPSHOTS, _CLOSEST_SNAPSHOTS)
         status, entered, parted = PAUSED, -np.inf, 0
@@ -76,7 +77,7 @@ class Driver:
         while True:
             topology = self._topology()
             # A branch's last pole leaves it with the charge that it will bring back.
-            if status != AT_POLE or len(topology.parted) > parted or self.time >= end:
+            if status != AT_ZERO or len(topology.parted) > parted or self.time >= end:
                 self._take_snapshot()
             interval = self._enter(topology, first=self.time > entered)
             entered, parted = self.time, len(topology.parted)
@@ -86,24 +87,24 @@ class Driver:
             passed = bisect.bisect_right(times, self.time)
             blockings = (blocking.time for blocking in trail.blocked.values())
             switched = max([-np.inf, *times[:passed], *trail.opened.values(), *blockings])
-            self.solver.enter(interval, self.row, switched)
+            self.solver.enter(interval, self.state, switched)
             stop = min([end, self._protection.due, *times[passed : passed + 1]])
             status = self._follow(stop, progress)
             if status == DIVERGED:
                 return False
-            if status == AT_POLE:
-                trail.opened[list(topology.waiting)[int(self.tally[POLE])]] = self.time
+            if status == AT_ZERO:
+                trail.opened[list(topology.waiting)[self.recorder.crossed]] = self.time
 
     def culprit(self) -> tuple[str, float]:
         """The name and value of the state that is largest, or first is not a number."""
-        values = self.row[self.system.state_indices]
+        values = self.state[self.system.state_indices]
         worst = int(np.argmax(abs(values)))
         return self.system.state_names[worst], float(values[worst])
 
     def _topology(self) -> Topology:
         while True:
             topology = self.system.topology(self.time, self.trail.opened, self.trail.blocked)
-            if not self._protection.blocks(topology, self.row, self.time):
+            if not self._protection.blocks(topology, self.state, self.time):
                 return topology
 
     def _enter(self, topology: Topology, first: bool) -> SwitchingInterval:
@@ -113,11 +114,12 @@ class Driver:
             interval = self._resting
         else:
             interval = SwitchingInterval(self.system, topology, self.solver.fastest, self._probes)
+        self.recorder.output.connect(self.system.layout, interval.compiled.meters, whole=True)
         if first:
-            hand_over(self.system, topology, self.row, self.time, self.trail.snapshots)
+            hand_over(self.system, topology, self.state, self.time, self.trail.snapshots)
             if any(set(fault.owners) & topology.discharged for fault in topology.faults.values()):
                 self._take_samples_due(interval)  # its capacitor makes a jump of a quick fall
-        interval.enter(self.row, discharged=first)
+        interval.enter(self.state, discharged=first)
         return interval
 
     def _follow(self, stop: float, progress: Callable[[float], None]) -> int:
@@ -126,7 +128,7 @@ class Driver:
         while status == PAUSED:
             before, started = self.time, time.perf_counter()
             due = next(reversed(self.trail.snapshots)) + self._spacing
-            status = self.solver.advance(self.row, stop, min(due, before + self._piece))
+            status = self.solver.advance(self.state, stop, min(due, before + self._piece))
             while next(reversed(self.trail.snapshots)) > self.time:  # the solver has gone back
                 self.trail.snapshots.popitem()
             if status == PAUSED and self.time >= due:
@@ -139,13 +141,13 @@ class Driver:
         return status
 
     def _take_snapshot(self) -> None:
-        self.trail.snapshots.setdefault(self.time, self.row[self.system.state_indices])
+        self.trail.snapshots.setdefault(self.time, self.state[self.system.state_indices])
 
     def _take_samples_due(self, interval: SwitchingInterval) -> None:
-        recorder = self.solver.recorder
-        row = recorder.row[: len(self.row)]
-        row[:] = self.row
-        interval.enter(row, discharged=False)
-        compiled.field(interval.compiled, recorder.row, self.row.copy(), self.time, DECIDE)
-        while recorder.times[recorder.cursor[0]] <= self.time:
-            record_now(interval.compiled, recorder, *self.solver.steps_in_force())
+        output = self.recorder.output
+        state = output.state[: len(self.state)]
+        state[:] = self.state
+        interval.enter(state, discharged=False)
+        compiled.field(interval.compiled, output.state, self.state.copy(), self.time, DECIDE)
+        while output.times[output.cursor] <= self.time:
+            record_now(interval.compiled, self.recorder, output, *self.solver.steps_in_force())

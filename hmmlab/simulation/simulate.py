@@ -37,7 +37,6 @@ from hmmlab.simulation.progress import compilation_count, progress_bar
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.serialization import study_json
 from hmmlab.solvers.base import Solver
-from hmmlab.solvers.recorder import MACRO_STEPS, MACRO_TIME, MICRO_STEPS, MICRO_TIME
 from hmmlab.version import __version__
 
 # Each method's class, in the module of its name.
@@ -143,7 +142,7 @@ class Run:
         return result
 
     def _dataset(self, solver: Solver, trail: Trail, reached: float) -> xr.Dataset:
-        study, tally = self.study, solver.recorder.tally
+        study, recorder = self.study, solver.recorder
         left = solver.system.topology(reached, trail.opened).left
         variables, coordinates = waveforms(self.channels, solver.recorder, left)
         kept, labels = trail_variables(trail, solver.system)
@@ -155,10 +154,10 @@ class Run:
             "method": self.method,
             "options": json.dumps(self.options),
             "study": study_json(study),
-            "micro_steps": int(tally[MICRO_STEPS]),
-            "macro_steps": int(tally[MACRO_STEPS]),
-            "micro_time": float(tally[MICRO_TIME]),
-            "mean_macro_step": float(tally[MACRO_TIME] / max(tally[MACRO_STEPS], 1)),
+            "micro_steps": recorder.micro_steps,
+            "macro_steps": recorder.macro_steps,
+            "micro_time": recorder.micro_time,
+            "mean_macro_step": recorder.macro_time / max(recorder.macro_steps, 1),
             "oscillations": json.dumps([found._asdict() for found in solver.oscillations]),
             "overvoltage": overvoltage(solver, trail),
             "versions": provenance.versions(),

@@ -16,7 +16,7 @@ from hmmlab.circuit.system import System
 from hmmlab.results.channels import Channels
 from hmmlab.simulation.driver import Driver, Trail
 from hmmlab.solvers.base import SecondOpinion, Solver
-from hmmlab.solvers.recorder import Recorder
+from hmmlab.solvers.recorder import Recorder, new_sampler
 
 _LEAST_PEAK = 0.01  # pu; a smaller current's error counts against this
 _MOST_VALUES = 5_000_000  # of the samples that are compared
@@ -36,22 +36,23 @@ def doubt(
     instants = _snapshot_times(trail, system, max(start.snapshots, default=0.0))
     if not len(instants):
         return ""
-    samples = np.flatnonzero(first.recorder.times < instants[-1])
+    samples = np.flatnonzero(first.recorder.output.times < instants[-1])
     samples = samples[:: math.ceil(3 * len(elements) * len(samples) / _MOST_VALUES) or 1]
-    times = np.union1d(instants, first.recorder.times[samples])
-    recorder = _of_elements(channels.recorder(times), system.elements[elements])
+    times = np.union1d(instants, first.recorder.output.times[samples])
+    recorder = channels.recorder(times[:0])
+    recorder.output = output = new_sampler(system.layout, times, system.elements[elements])
     if not Driver(solver(recorder), start).run(times[-1], lambda _: None):
-        return opinion.warning.format(f"diverges by {times[recorder.cursor[0]]:.3g} s")
+        return opinion.warning.format(f"diverges by {times[output.cursor]:.3g} s")
 
-    second = recorder.values.reshape(len(times), -1, 3)
+    second = output.values.reshape(len(times), -1, 3)
     errors = np.zeros(second.shape[:2])
     states = np.array([trail.snapshots[time][len(system.device_states) :] for time in instants])
     phases, at = states.reshape(len(instants), -1, 3)[:, elements] @ TO_PHASES.T, times.searchsorted
     errors[at(instants)] = abs(phases - second[at(instants)]).max(axis=-1)
-    sampled, alphas = at(first.recorder.times[samples]), first.recorder.triples[:, 0]
+    sampled, alphas = at(first.recorder.output.times[samples]), first.recorder.output.triples[:, 0]
     for column in np.flatnonzero(np.isin(alphas, system.elements[:buses, 0])):
         bus, own = system.elements[:buses, 0].searchsorted(alphas[column]), 3 * column
-        gaps = first.recorder.values[samples, own : own + 3] - second[sampled, bus]
+        gaps = first.recorder.output.values[samples, own : own + 3] - second[sampled, bus]
         errors[sampled, bus] = abs(gaps).max(axis=-1)
     errors[:, buses:] /= np.maximum(abs(second[:, buses:]).max(axis=(0, 2)), _LEAST_PEAK)
     for part, bound, shown in (
@@ -73,12 +74,3 @@ def _snapshot_times(trail: Trail, system: System, start: float) -> np.ndarray:
     switchings = [*system.timetable.times, *trail.opened.values(), *blockings]
     times = np.setdiff1d(list(trail.snapshots), switchings)
     return times[times > start]
-
-
-def _of_elements(recorder: Recorder, elements: np.ndarray) -> Recorder:
-    return recorder._replace(
-        values=np.empty((len(recorder.values), elements.size)),
-        triples=np.ascontiguousarray(elements[:, ::2]),
-        singles=recorder.singles[:0],
-        sizes=recorder.sizes[:0],
-    )

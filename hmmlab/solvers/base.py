@@ -10,7 +10,7 @@ import numpy as np
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.system import System
 from hmmlab.grid.model import Grid
-from hmmlab.solvers.recorder import MICRO_STEPS, MICRO_TIME, Recorder
+from hmmlab.solvers.recorder import Recorder
 
 
 class Oscillation(NamedTuple):
@@ -66,12 +66,12 @@ class Solver:
         self.findings: dict[str, Any] = {}  # further attributes of the result
         self.oscillations: list[Oscillation] = []
 
-    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
+    def enter(self, interval: SwitchingInterval, state: np.ndarray, switched: float) -> None:
         """Go on under new equations. The last switching, if any (else -inf), was at `switched`."""
         self.interval = interval
 
-    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        """Step `row` and `recorder.tally` on, never past `stop`. Returns why it ended."""
+    def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
+        """Step `state` and `recorder.time` on, never past `stop`. Returns why it ended."""
         raise NotImplementedError
 
     def second_opinion(self, snapshots: Mapping[float, np.ndarray]) -> SecondOpinion | None:
@@ -80,7 +80,7 @@ class Solver:
 
     def steps_in_force(self) -> tuple[float, float]:
         """The micro- and the macro-step to note beside the run's last sample."""
-        tally, taken = self.recorder.tally, self.recorder.cursor[0]
+        recorder, taken = self.recorder, self.recorder.output.cursor
         if taken:
-            return self.recorder.steps[0, taken - 1], self.recorder.steps[1, taken - 1]
-        return tally[MICRO_TIME] / max(tally[MICRO_STEPS], 1), np.nan
+            return recorder.output.steps[0, taken - 1], recorder.output.steps[1, taken - 1]
+        return recorder.micro_time / max(recorder.micro_steps, 1), np.nan

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from hmmlab import checks
-from hmmlab.circuit.compiled import CompiledSystem, copy
+from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.compile.jit import inlined
 from hmmlab.solvers.base import Solver
-from hmmlab.solvers.recorder import TIME, Recorder, count_micro_step, next_sample, record
-from hmmlab.solvers.roots import evaluate
+from hmmlab.solvers.polynomial import Polynomial
+from hmmlab.solvers.recorder import Recorder, count_micro_step, next_sample
+from hmmlab.solvers.stepping import PAUSED, finish_step, is_triggered
 
 DEAD_ZERO_SEQUENCE = 1e-9  # pu
-CHECK_EVERY = 16  # steps, for divergence
+_CHECK_EVERY = 16  # steps, for divergence
 
 
 class FixedStep(Solver):
@@ -24,21 +25,18 @@ class FixedStep(Solver):
 
 
 @inlined
-def finish_step(
-    plant: CompiledSystem,
+def finish_fixed_step(
+    system: CompiledSystem,
     recorder: Recorder,
-    table: np.ndarray,
-    order: int,
-    row: np.ndarray,
-    end: int,
-    h: float,
+    step: Polynomial,
+    state: np.ndarray,
     reached: float,
-) -> None:
-    """Take the samples before `reached` from the step's polynomial, which spans h, and count it."""
-    while next_sample(recorder) < reached:
-        copy(row, recorder.row)
-        evaluate(
-            table, order, (next_sample(recorder) - recorder.tally[TIME]) / h, end, recorder.row
-        )
-        record(plant, recorder, h, np.nan)
-    count_micro_step(recorder.tally, reached)
+    status: int,
+    pause: float,
+) -> int:
+    """`finish_step`, which most steps have little need of: its checks would slow them."""
+    usual = status == PAUSED and reached < pause and not next_sample(recorder) < reached
+    if usual and recorder.micro_steps % _CHECK_EVERY and not is_triggered(system, state):
+        count_micro_step(recorder, reached)
+        return PAUSED
+    return finish_step(system, recorder, step, state, reached, status, step.scale, np.nan)

@@ -3,37 +3,35 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hmmlab.circuit.compiled import largest
 from hmmlab.circuit.layout import Layout
 from hmmlab.compile.jit import internal
+from hmmlab.compile.structs import Struct
 
 TOO_HIGH = 2.5  # pu
 
 
-class Watch(NamedTuple):
+class Watch(Struct):
     """A spell is a time in which a bus passes `TOO_HIGH` at least twice a cycle."""
 
     cycle: float  # s
-    seen: np.ndarray  # the time of the last look
     spells: np.ndarray  # (bus, 2): when its last spell began, and when it was last too high
     found: np.ndarray  # (bus, 2): the start of its first spell of over a cycle, and its peak since
+    seen: float = 0.0  # the time of the last look
 
 
 def new_watch(buses: int, frequency: float) -> Watch:
-    return Watch(
-        1 / frequency, np.zeros(1), np.full((buses, 2), -np.inf), np.full((buses, 2), [np.inf, 0])
-    )
+    return Watch(1 / frequency, np.full((buses, 2), -np.inf), np.full((buses, 2), [np.inf, 0]))
 
 
 @internal
-def watch_buses(layout: Layout, watch: Watch, row: np.ndarray, t: float) -> None:
-    pairs, spells, found = row[layout.pairs : layout.buses_end], watch.spells, watch.found
-    zeros, before = row[layout.zeros : layout.zeros + len(spells)], watch.seen[0]
-    watch.seen[0] = t
+def watch_buses(layout: Layout, watch: Watch, state: np.ndarray, t: float) -> None:
+    pairs, spells, found = state[layout.pairs : layout.buses_end], watch.spells, watch.found
+    zeros, before = state[layout.zeros : layout.zeros + len(spells)], watch.seen
+    watch.seen = t
     if math.sqrt(2) * largest(pairs) + largest(zeros) < TOO_HIGH:
         return
     for bus in range(len(spells)):

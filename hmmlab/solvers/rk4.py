@@ -6,25 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hmmlab.circuit.compiled import CompiledSystem, active_end, has_diverged, must_block, rates
+from hmmlab.circuit.compiled import CompiledSystem, active_end, rates
 from hmmlab.circuit.layout import aligned
 from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.pointwise import DECIDE
-from hmmlab.solvers.fixed_step import CHECK_EVERY, DEAD_ZERO_SEQUENCE, FixedStep, finish_step
-from hmmlab.solvers.recorder import (
-    AT_POLE,
-    BLOCKING,
-    DIVERGED,
-    PAUSED,
-    POLE,
-    REACHED,
-    SAME_INSTANT,
-    TIME,
-    Recorder,
-    next_sample,
-)
-from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole
+from hmmlab.solvers.fixed_step import DEAD_ZERO_SEQUENCE, FixedStep, finish_fixed_step
+from hmmlab.solvers.polynomial import Polynomial, new_polynomial, state_at
+from hmmlab.solvers.recorder import Recorder, next_sample
+from hmmlab.solvers.roots import first_crossing
+from hmmlab.solvers.stepping import AT_ZERO, PAUSED, REACHED, SAME_INSTANT
 
 
 @internal
@@ -35,64 +26,56 @@ def _shifted(start: np.ndarray, slope: np.ndarray, h: float, out: np.ndarray) ->
 
 @internal
 def _cubic(
-    row: np.ndarray, trial: np.ndarray, slopes: np.ndarray, h: float, end: int, table: np.ndarray
+    state: np.ndarray, trial: np.ndarray, slopes: np.ndarray, h: float, end: int, table: np.ndarray
 ) -> None:
     """The method's own third-order dense output. The ports, which have no slope, are linear."""
     for i in range(end):
         first, middle, last = h * slopes[0, i], h * (slopes[1, i] + slopes[2, i]), h * slopes[3, i]
-        table[0, i], table[1, i] = row[i], first
+        table[0, i], table[1, i] = state[i], first
         table[2, i] = middle - 1.5 * first - 0.5 * last
         table[3, i] = (first - middle + last) * (2 / 3)
     for i in range(len(trial)):
-        table[1, i] = trial[i] - row[i]
+        table[1, i] = trial[i] - state[i]
 
 
 @compiled
 def _advance(
-    plant: CompiledSystem,
+    system: CompiledSystem,
     recorder: Recorder,
+    step: Polynomial,
     work: np.ndarray,
-    scratch: np.ndarray,
-    row: np.ndarray,
+    state: np.ndarray,
     stop: float,
     pause: float,
-    step: float,
+    length: float,
 ) -> int:
-    layout, tally = plant.layout, recorder.tally
-    slopes, table, trial = work[:4], work[4:8], work[8]
-    steps = 0
+    slopes, trial = work[:4], work[4]
     while True:
-        t, status = tally[TIME], PAUSED
-        reached = t + step
-        if reached >= stop - 1e-3 * step - SAME_INSTANT:
+        t, status = recorder.time, PAUSED
+        reached = t + length
+        if reached >= stop - 1e-3 * length - SAME_INSTANT:
             reached, status = stop, REACHED
-        h, end = reached - t, active_end(plant, row, DEAD_ZERO_SEQUENCE)
+        h, end = reached - t, active_end(system, state, DEAD_ZERO_SEQUENCE)
         for stage in range(4):
             lead = 0.0 if stage == 0 else h if stage == 3 else 0.5 * h
             if stage:
-                _shifted(row, slopes[stage - 1], lead, trial[:end])
-            rates(plant, trial if stage else row, slopes[stage], t + lead, DECIDE, end)
+                _shifted(state, slopes[stage - 1], lead, trial[:end])
+            rates(system, trial if stage else state, slopes[stage], t + lead, DECIDE, end)
 
-        sampling = next_sample(recorder) < reached
-        if sampling or len(plant.pole_weights):
-            _cubic(row, trial[: layout.states], slopes, h, end, table)
-            zero, pole = first_pole(plant, table, 3, 1.0, scratch)
-            if pole >= 0:
-                reached, status, tally[POLE] = min(t + h * zero, stop), AT_POLE, pole
-        if status == AT_POLE:
-            evaluate(table, 3, (reached - t) / h, end, row)
+        step.start, step.scale, step.end = t, h, end
+        if next_sample(recorder) < reached or len(system.crossing_weights):
+            _cubic(state, trial[: system.layout.states], slopes, h, end, step.table)
+            zero, signal = first_crossing(system, step, 1.0)
+            if signal >= 0:
+                reached, status, recorder.crossed = min(t + h * zero, stop), AT_ZERO, signal
+        if status == AT_ZERO:
+            state_at(step, reached, 0, end, state)
         else:
             first, second, third, fourth = slopes[0], slopes[1], slopes[2], slopes[3]
             for i in range(end):
-                row[i] += h / 6 * (first[i] + 2 * (second[i] + third[i]) + fourth[i])
-        if status == PAUSED and must_block(plant, row):
-            status = BLOCKING
-        steps += 1
-        ending = status != PAUSED or reached >= pause
-        if (sampling or ending or steps % CHECK_EVERY == 0) and has_diverged(layout, row, end):
-            return DIVERGED
-        finish_step(plant, recorder, table, 3, row, end, h, reached)
-        if ending:
+                state[i] += h / 6 * (first[i] + 2 * (second[i] + third[i]) + fourth[i])
+        status = finish_fixed_step(system, recorder, step, state, reached, status, pause)
+        if status != PAUSED or reached >= pause:
             return status
 
 
@@ -104,8 +87,11 @@ class Rk4(FixedStep):
         super().__init__(system, recorder, options)
         self.step = options["step"]
         self.fastest = self.step / 2
-        self.work, self.scratch = aligned(9, system.layout.width), np.zeros(4 + SCRATCH)
+        self.polynomial, self.work = (
+            new_polynomial(system.layout, 3),
+            aligned(5, system.layout.width),
+        )
 
-    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        plant = self.interval.compiled
-        return _advance(plant, self.recorder, self.work, self.scratch, row, stop, pause, self.step)
+    def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
+        work = self.interval.compiled, self.recorder, self.polynomial, self.work
+        return _advance(*work, state, stop, pause, self.step)

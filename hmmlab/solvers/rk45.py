@@ -8,15 +8,7 @@ import numpy as np
 from scipy.integrate import RK45
 
 from hmmlab import checks
-from hmmlab.circuit.compiled import (
-    CompiledSystem,
-    active_end,
-    copy,
-    has_diverged,
-    must_block,
-    rates,
-    run_devices,
-)
+from hmmlab.circuit.compiled import CompiledSystem, active_end, copy, rates, run_devices
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.layout import aligned
 from hmmlab.circuit.system import System
@@ -24,22 +16,12 @@ from hmmlab.compile.intrinsics import from_bits, load16, size_bits, store, times
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.lanes import OBSERVE
 from hmmlab.compile.pointwise import DECIDE, KEEP
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.base import Solver
-from hmmlab.solvers.recorder import (
-    AT_POLE,
-    BLOCKING,
-    DIVERGED,
-    PAUSED,
-    POLE,
-    REACHED,
-    SAME_INSTANT,
-    TIME,
-    Recorder,
-    count_micro_step,
-    next_sample,
-    record,
-)
-from hmmlab.solvers.roots import SCRATCH, evaluate, first_pole
+from hmmlab.solvers.polynomial import Polynomial, new_polynomial, state_at
+from hmmlab.solvers.recorder import Recorder, next_sample
+from hmmlab.solvers.roots import first_crossing
+from hmmlab.solvers.stepping import AT_ZERO, DIVERGED, PAUSED, REACHED, SAME_INSTANT, finish_step
 
 # The seventh stage is the step's result, and its slope is the next step's first.
 _STAGES, _DEGREE = 7, 4
@@ -56,7 +38,16 @@ _LEAST_FACTOR, _MOST_FACTOR, _LEAST_ERROR = 0.2, 10.0, 1e-4
 _FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 1e-6, 1e-13, 2e-3  # s
 _NEGLIGIBLE = 1e-4  # times the tolerance: a dead zero sequence
 
-_NEXT_STEP, _LAST_ERROR, _SLOPE_KNOWN = range(3)  # entries of `memory`
+
+class _Work(Struct):
+    step: Polynomial
+    slopes: np.ndarray  # by stage
+    trial: np.ndarray
+    spare: np.ndarray
+    tol: float
+    next_step: float = _FIRST_STEP
+    last_error: float = _LEAST_ERROR
+    slope_known: bool = False
 
 
 @internal
@@ -86,82 +77,70 @@ def _largest_share(error: np.ndarray, state: np.ndarray) -> float:
 
 
 @internal
-def _fit_ports(
-    plant: CompiledSystem, table: np.ndarray, t: float, h: float, end: int, probe: np.ndarray
-) -> None:
-    """The ports have no slopes, and a pole's current may need them: fit them to four values."""
+def _fit_ports(system: CompiledSystem, step: Polynomial, probe: np.ndarray) -> None:
+    """The ports have no slopes, and a zero crossing may need them: fit them to four values."""
+    table = step.table
     for point in range(_DEGREE):
-        s = (point + 1) / _DEGREE
-        evaluate(table, _DEGREE, s, end, probe)
-        run_devices(plant, OBSERVE, probe, probe, t + s * h, KEEP)
+        t = step.start + step.scale * (point + 1) / _DEGREE
+        state_at(step, t, 0, step.end, probe)
+        run_devices(system, OBSERVE, probe, probe, t, KEEP)
         for k in range(_DEGREE):
-            for i in range(plant.layout.states):
+            for i in range(system.layout.states):
                 table[k + 1, i] += _FIT[k, point] * (probe[i] - table[0, i])
 
 
 @compiled
 def _advance(
-    plant: CompiledSystem,
+    system: CompiledSystem,
     recorder: Recorder,
-    work: np.ndarray,
-    scratch: np.ndarray,
-    memory: np.ndarray,
-    row: np.ndarray,
+    work: _Work,
+    state: np.ndarray,
     stop: float,
     pause: float,
-    tol: float,
 ) -> int:
-    layout, tally = plant.layout, recorder.tally
-    slopes, table, trial, spare = work[:_STAGES], work[_STAGES:-2], work[-2], work[-1]
-    most = _MOST_FACTOR
+    step, slopes, trial, spare = work.step, work.slopes, work.trial, work.spare
+    table, tol, most = step.table, work.tol, _MOST_FACTOR
     while True:
-        t, status, end = tally[TIME], PAUSED, active_end(plant, row, _NEGLIGIBLE * tol)
-        if not memory[_SLOPE_KNOWN]:
-            rates(plant, row, slopes[0], t, DECIDE, end)
-            memory[_SLOPE_KNOWN] = 1
-        reached = t + memory[_NEXT_STEP]
+        t, status, end = recorder.time, PAUSED, active_end(system, state, _NEGLIGIBLE * tol)
+        if not work.slope_known:
+            rates(system, state, slopes[0], t, DECIDE, end)
+            work.slope_known = True
+        reached = t + work.next_step
         if reached >= stop - SAME_INSTANT:
             reached, status = stop, REACHED
         h = reached - t
         for stage in range(1, _STAGES):
-            _combine(row, 1.0, slopes, _WEIGHTS[stage, :stage], h, trial[:end])
-            rates(plant, trial, slopes[stage], t + _NODES[stage] * h, DECIDE, end)
-        _combine(row, 0.0, slopes, _ERROR, h, spare[:end])
-        error = _largest_share(spare[:end], row) / tol
+            _combine(state, 1.0, slopes, _WEIGHTS[stage, :stage], h, trial[:end])
+            rates(system, trial, slopes[stage], t + _NODES[stage] * h, DECIDE, end)
+        _combine(state, 0.0, slopes, _ERROR, h, spare[:end])
+        error = _largest_share(spare[:end], state) / tol
         if not error <= 1:
             factor = _SAFETY / error**_EXPONENT if error < np.inf else 0.0
-            memory[_NEXT_STEP], most = h * max(factor, _LEAST_FACTOR), 1.0
-            if memory[_NEXT_STEP] < _SHORTEST_STEP * (1 + t):
-                copy(trial[:end], row)
+            work.next_step, most = h * max(factor, _LEAST_FACTOR), 1.0
+            if work.next_step < _SHORTEST_STEP * (1 + t):
+                copy(trial[:end], state)
                 return DIVERGED
             continue
         if status == PAUSED:
             error = max(error, _LEAST_ERROR)
-            factor = _SAFETY * memory[_LAST_ERROR] ** _MEMORY_EXPONENT / error**_EXPONENT
-            memory[_NEXT_STEP] = min(h * min(factor, most), _LONGEST_STEP)
-            memory[_LAST_ERROR], most = error, _MOST_FACTOR
+            factor = _SAFETY * work.last_error**_MEMORY_EXPONENT / error**_EXPONENT
+            work.next_step = min(h * min(factor, most), _LONGEST_STEP)
+            work.last_error, most = error, _MOST_FACTOR
 
-        if next_sample(recorder) < reached or len(plant.pole_weights):
-            copy(row[:end], table[0])
+        step.start, step.scale, step.end = t, h, end
+        if next_sample(recorder) < reached or len(system.crossing_weights):
+            copy(state[:end], table[0])
             for k in range(_DEGREE):
-                _combine(row, 0.0, slopes, _DENSE[k], h, table[k + 1, :end])
-        if len(plant.pole_weights):
-            _fit_ports(plant, table, t, h, end, spare)
-            zero, pole = first_pole(plant, table, _DEGREE, 1.0, scratch)
-            if pole >= 0:
-                reached, status, tally[POLE] = min(t + h * zero, stop), AT_POLE, pole
-                evaluate(table, _DEGREE, zero, end, trial)
-        copy(trial[:end], row)
+                _combine(state, 0.0, slopes, _DENSE[k], h, table[k + 1, :end])
+        if len(system.crossing_weights):
+            _fit_ports(system, step, spare)
+            zero, signal = first_crossing(system, step, 1.0)
+            if signal >= 0:
+                reached, status, recorder.crossed = min(t + h * zero, stop), AT_ZERO, signal
+                state_at(step, reached, 0, end, trial)
+        copy(trial[:end], state)
         copy(slopes[_STAGES - 1, :end], slopes[0])
-        if has_diverged(layout, row, end):
-            return DIVERGED
-        while next_sample(recorder) < reached:
-            copy(row, recorder.row)
-            evaluate(table, _DEGREE, (next_sample(recorder) - t) / h, end, recorder.row)
-            record(plant, recorder, h, np.nan)
-        count_micro_step(tally, reached)
-        if status == PAUSED and must_block(plant, row):
-            status = BLOCKING
+        status = finish_step(system, recorder, step, state, reached, status, h, np.nan)
         if status != PAUSED or reached >= pause:
             return status
 
@@ -180,14 +159,12 @@ class Rk45(Solver):
     def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
         super().__init__(system, recorder, options)
         self.tol = options["tol"]
-        self.work = aligned(_STAGES + _DEGREE + 3, system.layout.width)
-        self.scratch = np.zeros(_DEGREE + 1 + SCRATCH)
 
-    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
-        super().enter(interval, row, switched)
-        self.memory = np.array([_FIRST_STEP, _LEAST_ERROR, 0.0])
-        self.work[:] = 0
+    def enter(self, interval: SwitchingInterval, state: np.ndarray, switched: float) -> None:
+        super().enter(interval, state, switched)
+        layout = self.system.layout
+        *_, trial, spare = slopes = aligned(_STAGES + 2, layout.width)
+        self.work = _Work(new_polynomial(layout, _DEGREE), slopes[:_STAGES], trial, spare, self.tol)
 
-    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        arrays = self.work, self.scratch, self.memory, row
-        return _advance(self.interval.compiled, self.recorder, *arrays, stop, pause, self.tol)
+    def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
+        return _advance(self.interval.compiled, self.recorder, self.work, state, stop, pause)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,37 +12,18 @@ from hmmlab.circuit.compiled import (
     active_end,
     circuit_rates,
     copy,
-    has_diverged,
     largest,
-    must_block,
 )
 from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.compile.intrinsics import call_kernel
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.compile.lanes import FIRST_ORDER, NEXT_ORDER
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.overvoltage import watch_buses
-from hmmlab.solvers.recorder import (
-    AT_POLE,
-    BLOCKING,
-    DIVERGED,
-    PAUSED,
-    POLE,
-    REACHED,
-    SAME_INSTANT,
-    TIME,
-    Recorder,
-    count_micro_step,
-    next_sample,
-    record,
-)
-from hmmlab.solvers.roots import (
-    SCRATCH,
-    evaluate,
-    evaluate_twice,
-    first_pole,
-    first_switch,
-    first_watch,
-)
+from hmmlab.solvers.polynomial import Polynomial, evaluate_twice, new_polynomial, state_at
+from hmmlab.solvers.recorder import Recorder
+from hmmlab.solvers.roots import first_crossing, first_switch, first_trigger_switch
+from hmmlab.solvers.stepping import AT_ZERO, DIVERGED, PAUSED, REACHED, SAME_INSTANT, finish_step
 
 SERIES_DEFAULTS: dict[str, Any] = {
     "order": 30,
@@ -61,21 +42,20 @@ _NEGLIGIBLE = 1e-4  # times the defect: a dead zero sequence, and the overshoot 
 _DEVICE_GAIN, _STEADY_GROWTH = 1e3, 1.4
 _LEAST_CUT, _MOST_CUT = 1e-6, 0.25  # of a step; a chattering limiter raises the one to the other
 
-# Entries of `Series.memory`. A step that passes the time ASKED leaves that state in `answer`.
-_START, _SCALE, _END, _CUT, _NEXT_SCALE, _GROWTH, ASKED, ANSWERED = range(8)
 
+class Series(Struct):
+    """The Taylor method's settings and its last step."""
 
-class Series(NamedTuple):
-    """Row k of `table` is the coefficient of sᵏ, where time is start + scale · s."""
-
-    table: np.ndarray
-    history: np.ndarray
-    answer: np.ndarray
-    scratch: np.ndarray
-    memory: np.ndarray
-    order: int
+    step: Polynomial
+    history: np.ndarray  # the devices' intermediate series
     defect: float
     network_only: bool
+    answer: np.ndarray  # the state at the time `answered`
+    asked: float = np.inf  # a step that passes this time leaves its state there in `answer`
+    answered: float = np.nan
+    next_scale: float = _FIRST_SCALE  # s
+    growth: float = np.inf  # of the last step over the one before
+    least_cut: float = _LEAST_CUT
 
 
 def checked_series_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -90,71 +70,50 @@ def checked_series_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def new_series(layout: Layout, order: int, defect: float, defect_states: str = "all") -> Series:
-    table, history = aligned(order + 2, layout.width), aligned((order + 2) * layout.remembered)
-    memory = np.array(
-        [0.0, _FIRST_SCALE, layout.guards, _LEAST_CUT, _FIRST_SCALE, np.inf, np.inf, np.nan]
-    )
-    scratch = np.zeros(order + 1 + SCRATCH)
-    return Series(
-        table,
-        history,
-        aligned(layout.width),
-        scratch,
-        memory,
-        order,
-        defect,
-        defect_states == "network",
-    )
+    step, history = new_polynomial(layout, order), aligned((order + 2) * layout.remembered)
+    return Series(step, history, defect, defect_states == "network", aligned(layout.width))
 
 
 @inlined
 def expand(
-    plant: CompiledSystem, series: Series, t: float, scale: float, end: int, tail: float
+    system: CompiledSystem, series: Series, t: float, scale: float, end: int, tail: float
 ) -> None:
     """Fill rows 1 to order + 1 from row 0, leaving out tails whose square is under `tail`."""
-    table, depth = series.table, series.order + 2
-    for k in range(series.order + 1):
-        row, out, factor = table[k], table[k + 1], scale / (k + 1)
-        for i in range(len(plant.groups)):
+    table, depth = series.step.table, series.step.order + 2
+    for k in range(series.step.order + 1):
+        term, out, factor = table[k], table[k + 1], scale / (k + 1)
+        for i in range(len(system.groups)):
             # To and fro, so that each order starts on what the last one left in the cache.
-            group = plant.groups[len(plant.groups) - 1 - i if k & 1 else i]
+            group = system.groups[len(system.groups) - 1 - i if k & 1 else i]
             kernel = group[NEXT_ORDER if k else FIRST_ORDER]
             call_kernel(
-                kernel, group, plant.terminals, plant.constants, series.history, row, out,
+                kernel, group, system.terminals, system.constants, series.history, term, out,
                 depth, k, tail if k else t, factor,
             )  # fmt: skip
-        circuit_rates(plant, row, out, factor, end)
+        circuit_rates(system, term, out, factor, end)
 
 
 @internal
 def _allowed_span(layout: Layout, series: Series, scale: float, end: int) -> float:
     """Theorem 2: the defect at s is (order + 1) X[order + 1] s^order / scale."""
-    order = series.order
+    order = series.step.order
     first = layout.pairs if series.network_only else layout.states
-    defect = (order + 1) * largest(series.table[order + 1, first:end]) / scale
+    defect = (order + 1) * largest(series.step.table[order + 1, first:end]) / scale
     span = (series.defect / defect) ** (1 / order)
     if order > 32:
         peak = order // 3
-        span = min(span, (_LARGEST_TERM / largest(series.table[peak, first:end])) ** (1 / peak))
+        span = min(
+            span, (_LARGEST_TERM / largest(series.step.table[peak, first:end])) ** (1 / peak)
+        )
     return span
-
-
-@inlined
-def state_at(plant: CompiledSystem, series: Series, t: float, out: np.ndarray) -> None:
-    """Dense output: the state at a time within the last step."""
-    memory, end = series.memory, int(series.memory[_END])
-    evaluate(series.table, series.order, (t - memory[_START]) / memory[_SCALE], end, out)
-    dropped = out[end : plant.layout.guards]
-    for i in range(len(dropped)):
-        dropped[i] = 0.0
 
 
 @internal
 def micro_step(
-    plant: CompiledSystem,
+    system: CompiledSystem,
     series: Series,
     recorder: Recorder,
-    row: np.ndarray,
+    state: np.ndarray,
     stop: float,
     fixed: float,
     macro_step: float,
@@ -163,15 +122,15 @@ def micro_step(
 
     It takes its samples, noting `macro_step` beside them, and returns PAUSED if nothing happened.
     """
-    layout, memory, t = plant.layout, series.memory, recorder.tally[TIME]
+    layout, step, t = system.layout, series.step, recorder.time
     negligible = _NEGLIGIBLE * min(series.defect, 1e-2)
-    end = active_end(plant, row, negligible)
-    copy(row[:end], series.table[0])
-    scale = fixed if fixed else memory[_NEXT_SCALE]
-    steady = fixed > 0 or memory[_GROWTH] < _STEADY_GROWTH
+    end = active_end(system, state, negligible)
+    copy(state[:end], series.step.table[0])
+    scale = fixed if fixed else series.next_scale
+    steady = fixed > 0 or series.growth < _STEADY_GROWTH
     tail = series.defect / _DEVICE_GAIN if steady else 0.0
     while True:
-        expand(plant, series, t, scale, end, tail)
+        expand(system, series, t, scale, end, tail)
         longest = min(_LONGEST_STEP / scale, _STEADY_GROWTH if steady else np.inf)
         span = 1.0 if fixed else min(_allowed_span(layout, series, scale, end), longest)
         if span > 0.01 or scale < _SHORTEST_STEP:
@@ -179,39 +138,33 @@ def micro_step(
         scale *= 0.01  # the coefficients have overflowed, or soon will
     if not scale * span >= _SHORTEST_STEP:
         return DIVERGED
-    memory[_GROWTH] = span
+    series.growth = span
     natural, reached, status = scale * span, t + scale * span, PAUSED
     if reached >= stop - SAME_INSTANT:
         span, reached, status = (stop - t) / scale, stop, REACHED
-    switch = first_switch(plant, series.table, series.order, span, negligible, series.scratch)
+    switch = first_switch(system, step, span, negligible)
     if switch < span:
-        least = memory[_CUT] * natural / scale
-        memory[_CUT] = min(2 * memory[_CUT], _MOST_CUT)
+        least = series.least_cut * natural / scale
+        series.least_cut = min(2 * series.least_cut, _MOST_CUT)
         if switch < least:
-            watch = first_watch(plant, series.table, series.order, span, negligible, series.scratch)
-            least = min(least, max(watch, _LEAST_CUT * natural / scale))
+            trigger = first_trigger_switch(system, step, span, negligible)
+            least = min(least, max(trigger, _LEAST_CUT * natural / scale))
         if max(switch, least) < span:
             span = max(switch, least)
             reached, status = t + scale * span, PAUSED
     else:
-        memory[_CUT] = _LEAST_CUT
-    zero, pole = first_pole(plant, series.table, series.order, span, series.scratch)
-    if pole >= 0:
-        reached, status = min(t + scale * zero, stop), AT_POLE
-        recorder.tally[POLE] = pole
+        series.least_cut = _LEAST_CUT
+    zero, signal = first_crossing(system, step, span)
+    if signal >= 0:
+        reached, status, recorder.crossed = min(t + scale * zero, stop), AT_ZERO, signal
 
-    memory[_START], memory[_SCALE], memory[_END], memory[_NEXT_SCALE] = t, scale, end, natural
-    if end == layout.zeros and t < memory[ASKED] < reached:
-        s, r = (reached - t) / scale, (memory[ASKED] - t) / scale
-        evaluate_twice(series.table, series.order, s, r, end, row, series.answer)
-        memory[ANSWERED] = memory[ASKED]
+    step.start, step.scale, step.end, series.next_scale = t, scale, end, natural
+    if end == layout.zeros and t < series.asked < reached:
+        evaluate_twice(step, reached, series.asked, state, series.answer)
+        series.answered = series.asked
     else:
-        state_at(plant, series, reached, row)
-    if has_diverged(layout, row, end):
-        return DIVERGED
-    while next_sample(recorder) < reached:
-        state_at(plant, series, next_sample(recorder), recorder.row)
-        record(plant, recorder, reached - t, macro_step)
-    count_micro_step(recorder.tally, reached)
-    watch_buses(layout, recorder.watch, row, reached)
-    return BLOCKING if status == PAUSED and must_block(plant, row) else status
+        state_at(step, reached, 0, layout.guards, state)
+    status = finish_step(system, recorder, step, state, reached, status, reached - t, macro_step)
+    if status != DIVERGED:
+        watch_buses(layout, recorder.watch, state, reached)
+    return status

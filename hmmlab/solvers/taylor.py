@@ -10,7 +10,7 @@ from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled
 from hmmlab.solvers.base import Solver
-from hmmlab.solvers.recorder import PAUSED, TIME, Recorder
+from hmmlab.solvers.recorder import Recorder
 from hmmlab.solvers.series import (
     SERIES_DEFAULTS,
     Series,
@@ -18,23 +18,24 @@ from hmmlab.solvers.series import (
     micro_step,
     new_series,
 )
+from hmmlab.solvers.stepping import PAUSED
 
 _FIXED_DEFECT = 1e-8
 
 
 @compiled
 def micro_steps(
-    plant: CompiledSystem,
+    system: CompiledSystem,
     series: Series,
     recorder: Recorder,
-    row: np.ndarray,
+    state: np.ndarray,
     stop: float,
     pause: float,
     fixed: float,
 ) -> int:
     while True:
-        status = micro_step(plant, series, recorder, row, stop, fixed, np.nan)
-        if status != PAUSED or recorder.tally[TIME] >= pause:
+        status = micro_step(system, series, recorder, state, stop, fixed, np.nan)
+        if status != PAUSED or recorder.time >= pause:
             return status
 
 
@@ -56,7 +57,7 @@ class Taylor(Solver):
             self.fastest = self.fixed / max(1, order / 4)  # within the region of stability
             self.remedy = "Try a shorter `step`, or leave it out for defect control."
 
-    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
+    def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
         return micro_steps(
-            self.interval.compiled, self.series, self.recorder, row, stop, pause, self.fixed
+            self.interval.compiled, self.series, self.recorder, state, stop, pause, self.fixed
         )

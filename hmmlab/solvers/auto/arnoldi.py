@@ -7,18 +7,18 @@ from __future__ import annotations
 
 import cmath
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hmmlab.compile.intrinsics import load4, store, times, times_plus
 from hmmlab.compile.jit import compiled, internal
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.shifted import PARTS, SHIFTS, Shifted, factorise, solve, times_mass
 
 _MOST_SWEEPS = 30  # for one eigenvalue
 
 
-class Krylov(NamedTuple):
+class Krylov(Struct):
     """A space of some size; the last four are by lane."""
 
     basis: np.ndarray  # (size + 1, unknown, PARTS)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +11,12 @@ from hmmlab.circuit.frames import Frames, add_advance, speed_up, turn
 from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.scales import Scales, weigh
-from hmmlab.solvers.recorder import PAUSED, TIME, Recorder
-from hmmlab.solvers.series import Series, micro_step, state_at
+from hmmlab.solvers.polynomial import state_at
+from hmmlab.solvers.recorder import Recorder
+from hmmlab.solvers.series import Series, micro_step
+from hmmlab.solvers.stepping import PAUSED
 
 _PROBES = 14
 _DEGREE = 7
@@ -24,13 +26,13 @@ _FRACTIONS = (np.arange(_PROBES) + 0.9 * (np.sqrt(np.arange(2, _PROBES + 2) * 7.
 _BEYOND = np.linalg.qr(np.vander(_FRACTIONS - 0.5, increasing=True))[0].T[_DEGREE + 1 :].copy()
 
 
-class Window(NamedTuple):
+class Window(Struct):
     times: np.ndarray  # with infinity after the last
-    taken: np.ndarray
     rows: np.ndarray
+    taken: int = 0
 
     def open(self, start: float, length: float) -> None:
-        self.times[:-1], self.taken[0] = start + length * _FRACTIONS, 0
+        self.times[:-1], self.taken = start + length * _FRACTIONS, 0
 
     def mean(self, frames: Frames) -> tuple[np.ndarray, float]:
         """The probes' mean state and time, in frames that this sets."""
@@ -47,32 +49,31 @@ class Window(NamedTuple):
 
     @property
     def full(self) -> bool:
-        return bool(self.taken[0] == _PROBES)
+        return self.taken == _PROBES
 
 
 def new_window(system: System) -> Window:
-    times, taken = np.full(_PROBES + 1, np.inf), np.zeros(1, dtype=np.int64)
-    return Window(times, taken, aligned(_PROBES, system.layout.width))
+    return Window(np.full(_PROBES + 1, np.inf), aligned(_PROBES, system.layout.width))
 
 
 @compiled
 def probing_steps(
-    plant: CompiledSystem,
+    system: CompiledSystem,
     series: Series,
     recorder: Recorder,
     window: Window,
-    row: np.ndarray,
+    state: np.ndarray,
     stop: float,
     pause: float,
 ) -> int:
     """Micro-steps, which also pause once the window is full."""
-    taken = window.taken
     while True:
-        status = micro_step(plant, series, recorder, row, stop, 0.0, np.nan)
-        while window.times[taken[0]] < recorder.tally[TIME]:
-            state_at(plant, series, window.times[taken[0]], window.rows[taken[0]])
-            taken[0] += 1
-        if status != PAUSED or recorder.tally[TIME] >= pause or taken[0] == _PROBES:
+        status = micro_step(system, series, recorder, state, stop, 0.0, np.nan)
+        while window.times[window.taken] < recorder.time:
+            t = window.times[window.taken]
+            state_at(series.step, t, 0, system.layout.guards, window.rows[window.taken])
+            window.taken += 1
+        if status != PAUSED or recorder.time >= pause or window.taken == _PROBES:
             return status
 
 

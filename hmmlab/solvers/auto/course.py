@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hmmlab.circuit.compiled import copy
 from hmmlab.circuit.frames import Frames, add_advance, speed_up
 from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.compile.jit import internal
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.pace import LONGEST_MIDDLE
 from hmmlab.solvers.auto.scales import Scales
 from hmmlab.solvers.auto.tableau import STAGES
@@ -23,31 +22,31 @@ _LEAST_MOVE = 0.04
 _SWITCHING_MOVE = 0.5  # what an event or a limiter counts as
 _LAG = 0.003  # rad: frames that fall behind by less in a step are left as they are
 
-# Entries of `Course.memory`: the time of the mean, the time in the sum, and since the last look.
-WHEN, _SUMMED, UNCHECKED, _MOVE, _WAIT = range(5)
 
-
-class Course(NamedTuple):
+class Course(Struct):
     """Rows in the frames."""
 
     mean: np.ndarray
     total: np.ndarray  # of the cycle that is under way
     checked: np.ndarray  # the mean at the guard's last look
-    memory: np.ndarray
+    when: float = np.nan  # the time of the mean
+    summed: float = 0.0  # s in `total`
+    unchecked: float = 0.0  # s since the last look
+    move: float = _SWITCHING_MOVE
+    wait: float = 0.0
 
     def restart(self) -> None:
-        self.total[:], self.memory[[WHEN, _SUMMED]] = 0.0, (np.nan, 0.0)
+        self.total[:], self.when, self.summed = 0.0, np.nan, 0.0
 
     def note_look(self) -> tuple[np.ndarray, float]:
         """The guard looks now, at the state and time that this returns."""
-        self.memory[_WAIT] = min(3 * self.memory[UNCHECKED], _LONGEST_WAIT)
-        self.checked[:], self.memory[[UNCHECKED, _MOVE]] = self.mean, 0.0
-        return self.checked, float(self.memory[WHEN])
+        self.wait = min(3 * self.unchecked, _LONGEST_WAIT)
+        self.checked[:], self.unchecked, self.move = self.mean, 0.0, 0.0
+        return self.checked, self.when
 
 
 def new_course(layout: Layout) -> Course:
-    mean, total, checked = aligned(3, layout.width)
-    return Course(mean, total, checked, np.array([np.nan, 0.0, 0.0, _SWITCHING_MOVE, 0.0]))
+    return Course(*aligned(3, layout.width))
 
 
 @internal
@@ -75,19 +74,19 @@ def follow(
     reached: float,
 ) -> bool:
     """Take in a step's polynomial and its last state. Returns whether the frames sped up."""
-    memory, total, cycle = course.memory, course.total, 2 * np.pi / frames.omega0
-    memory[UNCHECKED] += reached - t
-    smooth, rest = h > LONGEST_MIDDLE * cycle, max(cycle - memory[_SUMMED], 0.0)
+    total, cycle = course.total, 2 * np.pi / frames.omega0
+    course.unchecked += reached - t
+    smooth, rest = h > LONGEST_MIDDLE * cycle, max(cycle - course.summed, 0.0)
     if smooth:
         copy(state[:end], total)
     else:
         _integrate(course, table, end, 0.0, min(rest, reached - t) / h, h / cycle)
         if reached - t < rest * (1 - 1e-9):
-            memory[_SUMMED] += reached - t
+            course.summed += reached - t
             return False
     when = reached if smooth else t + rest - cycle / 2
-    span, lag = max(when - memory[WHEN], cycle), 0.0
-    if memory[WHEN] < when:
+    span, lag = max(when - course.when, cycle), 0.0
+    if course.when < when:
         for island in range(len(frames.change)):
             frames.change[island] = 0.0
         add_advance(frames, course.mean, total)
@@ -95,7 +94,7 @@ def follow(
             lag = max(lag, abs(frames.change[island]) * h / span)
     for i in range(end):
         course.mean[i], total[i] = total[i], 0.0
-    memory[WHEN], memory[_SUMMED] = when, 0.0
+    course.when, course.summed = when, 0.0
     if lag > _LAG:
         speed_up(frames, span, reached)
     return lag > _LAG
@@ -103,17 +102,17 @@ def follow(
 
 @internal
 def note_switching(course: Course) -> None:
-    course.memory[_MOVE] = _SWITCHING_MOVE
+    course.move = _SWITCHING_MOVE
 
 
 @internal
 def look_is_due(course: Course, layout: Layout, scales: Scales) -> bool:
-    now, then, move = course.mean, course.checked, max(course.memory[_MOVE], _LEAST_MOVE)
-    waited = course.memory[UNCHECKED] >= course.memory[_WAIT]
-    if course.memory[_SUMMED] or not (waited and course.memory[WHEN] >= 0):
+    now, then, move = course.mean, course.checked, max(course.move, _LEAST_MOVE)
+    waited = course.unchecked >= course.wait
+    if course.summed or not (waited and course.when >= 0):
         return False
     for i in range(layout.states, layout.pairs):
         move = max(move, abs(now[i] - then[i]) * scales.telling[i] * scales.weights[i])
     for i in range(layout.pairs, layout.buses_end, 2):
         move = max(move, 0.5 * abs(now[i] ** 2 + now[i + 1] ** 2 - then[i] ** 2 - then[i + 1] ** 2))
-    return min(move, _SWITCHING_MOVE) * course.memory[UNCHECKED] >= _UNSEEN
+    return min(move, _SWITCHING_MOVE) * course.unchecked >= _UNSEEN

@@ -35,15 +35,17 @@ class Linearised:
     ) -> None:
         self.interval, self.frames, system = interval, frames, interval.system
         self.jacobian = jacobian_of(interval, frames)
-        # Positions among the system's states, and where those lie in a row.
+        # Positions among the system's states, and where those lie in the state vector.
         self.kept = np.flatnonzero(system.state_indices < system.layout.zeros)
         self.states = system.state_indices[self.kept]
         self.solver = shifted(self.jacobian, system.layout.zeros, system.state_indices, like)
         self.remainder = remainder(interval)
 
-    def move_to(self, row: np.ndarray, t: float) -> None:
+    def move_to(self, state: np.ndarray, t: float) -> None:
         """Linearise at this state, which is in the frames."""
-        linearise_at(self.interval.compiled, self.frames, self.jacobian.values, row, row.copy(), t)
+        linearise_at(
+            self.interval.compiled, self.frames, self.jacobian.values, state, state.copy(), t
+        )
 
     def matrix(self) -> sparse.csc_array:
         """J of mass · x' = J x, by `states`."""

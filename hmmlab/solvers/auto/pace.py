@@ -6,12 +6,11 @@ what a step did a cycle ago is a close guess of what it does now.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hmmlab.compile.intrinsics import store, times, times_plus
 from hmmlab.compile.jit import internal
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.radau import Radau
 from hmmlab.solvers.auto.shifted import PARTS, number
 from hmmlab.solvers.auto.tableau import NODES, STAGES
@@ -22,15 +21,15 @@ LONGEST_MIDDLE = 1.75  # cycles: longer steps do not follow the fundamental
 _REMEMBERED = 12  # steps
 
 
-class Past(NamedTuple):
+class Past(Struct):
     changes: np.ndarray  # `Radau.changes` of the last steps
     spans: np.ndarray  # (step, 2): its start and its length
-    taken: np.ndarray  # how many steps in all
+    taken: int = 0  # how many steps in all
 
 
 def new_past(radau: Radau) -> Past:
     changes = np.empty((_REMEMBERED, *radau.changes.shape))
-    return Past(changes, np.zeros((_REMEMBERED, 2)), np.zeros(1, dtype=np.int64))
+    return Past(changes, np.zeros((_REMEMBERED, 2)))
 
 
 @internal
@@ -43,11 +42,11 @@ def rung_below(cycles: float) -> int:
 
 @internal
 def remember(past: Past, radau: Radau, t: float, h: float) -> None:
-    slot = past.taken[0] % _REMEMBERED
+    slot = past.taken % _REMEMBERED
     past.spans[slot, 0], past.spans[slot, 1] = t, h
     for i in range(len(radau.changes)):
         store(past.changes[slot], PARTS * i, number(radau.changes, i))
-    past.taken[0] += 1
+    past.taken += 1
 
 
 @internal
@@ -67,7 +66,7 @@ def _extrapolate(past: Past, radau: Radau, slot: int, t: float, h: float) -> Non
 @internal
 def _in_phase(past: Past, cycle: float, t: float, h: float, cycles: int) -> int:
     """The slot of a step of this length that began so many cycles before t; else -1."""
-    for slot in range(min(past.taken[0], _REMEMBERED)):
+    for slot in range(min(past.taken, _REMEMBERED)):
         if past.spans[slot, 1] == h and abs((t - past.spans[slot, 0]) / cycle - cycles) < 0.02:
             return slot
     return -1
@@ -76,8 +75,8 @@ def _in_phase(past: Past, cycle: float, t: float, h: float, cycles: int) -> int:
 @internal
 def guess(past: Past, radau: Radau, cycle: float, t: float, h: float) -> None:
     """Fill `radau.changes`."""
-    changes, last = radau.changes, (past.taken[0] - 1) % _REMEMBERED
-    if past.taken[0] and min(h, past.spans[last, 1]) > LONGEST_MIDDLE * cycle:
+    changes, last = radau.changes, (past.taken - 1) % _REMEMBERED
+    if past.taken and min(h, past.spans[last, 1]) > LONGEST_MIDDLE * cycle:
         _extrapolate(past, radau, last, t, h)
         return
     for cycles in range(1, 4):

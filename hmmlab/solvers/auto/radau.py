@@ -6,8 +6,6 @@ evaluated again, and only the entries that they read leave the split form before
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hmmlab.circuit.compiled import CompiledSystem, largest, run_devices
@@ -18,6 +16,7 @@ from hmmlab.compile.intrinsics import store, times, times_plus
 from hmmlab.compile.jit import internal
 from hmmlab.compile.lanes import FIELD, OBSERVE
 from hmmlab.compile.pointwise import KEEP
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.linear import Linearised
 from hmmlab.solvers.auto.shifted import PARTS, Shifted, factorise, number, positions, solve
 from hmmlab.solvers.auto.tableau import (
@@ -44,25 +43,25 @@ _MOST_ITERATIONS = 12
 _MIDDLE = 4  # the stage at which the Jacobian is taken
 
 
-class Radau(NamedTuple):
-    """The equations of one stage of the run. Its rows are in the frames."""
+class Radau(Struct):
+    """The equations of one switching interval. Its rows are in the frames."""
 
     solver: Shifted
     unbalance: Unbalance
     start: np.ndarray
     rows: np.ndarray  # the states at the stages, then their rates
     table: np.ndarray  # the step's polynomial, with a spare row as `first_switch` needs
-    read: np.ndarray  # (entry, 2): the unknowns that the devices read, and their places in a row
+    read: np.ndarray  # (entry, 2): the unknowns that the devices read, and their places
     fed: np.ndarray  # the same for those whose equations they give, with flat places in `rows`
     # For each of the Jacobian's entries: its row's unknown, and its column's place in `read` if
-    # it is a device's, else in a row.
+    # it is a device's, else in the state vector.
     ends: np.ndarray
     of_devices: int
     changes: np.ndarray  # (entry of `read`, stage), from the start
     split: np.ndarray  # their split form
     gaps: np.ndarray  # room for as much, flat
     forces: np.ndarray  # of the linear part on each unknown, at the start
-    rate: np.ndarray  # by which Newton's method last converged
+    rate: float = 1.0  # by which Newton's method last converged
 
 
 def radau_of(linearised: Linearised) -> Radau:
@@ -90,7 +89,6 @@ def radau_of(linearised: Linearised) -> Radau:
         split,
         gaps.ravel(),
         np.zeros(len(solver.unknowns)),
-        np.ones(1),
     )
 
 
@@ -106,18 +104,18 @@ def _fill_stages(radau: Radau) -> None:
 
 @internal
 def _iterate(
-    plant: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float, count: int
+    system: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float, count: int
 ) -> None:
     """From the stages in `rows` to better ones in `solver.x`."""
     solver, rows, fed, ends = radau.solver, radau.rows, radau.fed, radau.ends
     x, ones = solver.x, number(SPLIT_ONES, 0)
     for k in range(STAGES):
-        turn_devices(plant, frames, t + NODES[k] * h)
-        run_devices(plant, FIELD, rows[k], rows[STAGES + k], t + NODES[k] * h, KEEP)
+        turn_devices(system, frames, t + NODES[k] * h)
+        run_devices(system, FIELD, rows[k], rows[STAGES + k], t + NODES[k] * h, KEEP)
     for i in range(count):
         store(x, PARTS * i, times(ones, radau.forces[i]))
     for i in range(len(fed)):
-        given = apply(TO_SPLIT, rows, fed[i, 1], plant.layout.width)
+        given = apply(TO_SPLIT, rows, fed[i, 1], system.layout.width)
         store(x, PARTS * fed[i, 0], times_plus(given, 1.0, number(x, fed[i, 0])))
     for e in range(radau.of_devices):
         slope, old = solver.values[solver.sources[e]], number(radau.split, ends[e, 1])
@@ -129,7 +127,7 @@ def _iterate(
 
 @internal
 def converge(
-    plant: CompiledSystem,
+    system: CompiledSystem,
     frames: Frames,
     radau: Radau,
     weights: np.ndarray,
@@ -146,10 +144,10 @@ def converge(
     solver, read, ends, forces = radau.solver, radau.read, radau.ends, radau.forces
     _fill_stages(radau)
     if afresh:
-        linearise(plant, frames, solver.values, radau.rows[_MIDDLE], t + NODES[_MIDDLE] * h)
+        linearise(system, frames, solver.values, radau.rows[_MIDDLE], t + NODES[_MIDDLE] * h)
         factorise(solver, ROOTS, 1 / h, count)
         find_responses(radau.unbalance, solver)
-        radau.rate[0] = 1.0
+        radau.rate = 1.0
     begin_step(radau.unbalance, frames, solver, radau.start, t, h)
     for i in range(len(forces)):
         forces[i] = 0.0
@@ -160,7 +158,7 @@ def converge(
         store(radau.split, PARTS * i, apply(TO_SPLIT, radau.changes, PARTS * i, 1))
     previous = np.inf
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        _iterate(plant, frames, radau, t, h, count)
+        _iterate(system, frames, radau, t, h, count)
         for i in range(len(read)):
             new = apply(FROM_SPLIT, solver.x, PARTS * read[i, 0], 1)
             gap = times_plus(number(radau.changes, i), -1.0, new)
@@ -170,8 +168,8 @@ def converge(
         _fill_stages(radau)
         size = largest(radau.gaps)
         # A first iteration goes by the last step's rate, which is trusted less each time.
-        rate = size / previous if iteration > 1 else min(1.5 * max(radau.rate[0], 0.02), 0.5)
-        radau.rate[0] = rate
+        rate = size / previous if iteration > 1 else min(1.5 * max(radau.rate, 0.02), 0.5)
+        radau.rate = rate
         if size < enough or size * rate < enough * (1 - rate):
             return iteration
         if not (rate < 0.8 and size < np.inf):
@@ -200,14 +198,14 @@ def fit_states(radau: Radau, weights: np.ndarray, count: int) -> float:
 
 
 @internal
-def fit_guards(plant: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float) -> None:
+def fit_guards(system: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float) -> None:
     """Add the limiters' guards to the table."""
     start, rows, table, spare = radau.start, radau.rows, radau.table, radau.gaps
     for k in range(-1, STAGES):
         row, when = (start, t) if k < 0 else (rows[k], t + NODES[k] * h)
-        turn_devices(plant, frames, when)
-        run_devices(plant, OBSERVE, row, row, when, KEEP)
-    for i in range(plant.layout.guards, plant.layout.reports):
+        turn_devices(system, frames, when)
+        run_devices(system, OBSERVE, row, row, when, KEEP)
+    for i in range(system.layout.guards, system.layout.reports):
         table[0, i] = start[i]
         for k in range(STAGES):
             spare[k] = rows[k, i] - start[i]

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hmmlab.circuit.layout import Layout
 from hmmlab.circuit.system import System
 from hmmlab.compile import lanes
 from hmmlab.compile.jit import compiled, internal
+from hmmlab.compile.structs import Struct
 from hmmlab.devices import Angle, Current, Speed
 
 _SPEED = 0.01  # an error in speed adds up to one in angle
@@ -18,8 +17,8 @@ _LEEWAY = 2.5  # of currents and controllers, against a bus voltage
 _SLOW_CONTROL = 0.2  # how much a controller's state says about the operating point
 
 
-class Scales(NamedTuple):
-    """By entry of a row. An error counts against the floor, or a higher `relative` peak."""
+class Scales(Struct):
+    """By state. An error counts against the floor, or a higher `relative` peak."""
 
     floor: np.ndarray
     relative: np.ndarray  # 0 if the peak does not count
@@ -48,20 +47,20 @@ def scales_of(system: System) -> Scales:
 
 
 @internal
-def note_sizes(scales: Scales, layout: Layout, row: np.ndarray) -> None:
+def note_sizes(scales: Scales, layout: Layout, state: np.ndarray) -> None:
     """Raise the peaks to this state's sizes. An element's α, β and zero share theirs."""
     peaks = scales.peaks
     for i in range(layout.pairs):
-        peaks[i] = max(peaks[i], abs(row[i]))
+        peaks[i] = max(peaks[i], abs(state[i]))
     for element in range(layout.zeros_end - layout.zeros):
         at, zero = layout.pairs + 2 * element, layout.zeros + element
-        size = np.sqrt(row[at] ** 2 + row[at + 1] ** 2) + abs(row[zero])
+        size = np.sqrt(state[at] ** 2 + state[at + 1] ** 2) + abs(state[zero])
         peaks[at] = peaks[at + 1] = peaks[zero] = max(peaks[at], size)
     for i in range(len(peaks)):
         scales.weights[i] = 1 / max(scales.floor[i], scales.relative[i] * peaks[i])
 
 
 @compiled
-def weigh(scales: Scales, layout: Layout, row: np.ndarray) -> None:
+def weigh(scales: Scales, layout: Layout, state: np.ndarray) -> None:
     """`note_sizes`, for Python."""
-    note_sizes(scales, layout, row)
+    note_sizes(scales, layout, state)

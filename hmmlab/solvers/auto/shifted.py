@@ -7,7 +7,7 @@ zero sequence comes last, so that it can be left out while it is dead.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,13 +17,14 @@ from hmmlab.circuit.jacobian import Jacobian
 from hmmlab.circuit.layout import aligned
 from hmmlab.compile.intrinsics import join, load4, store, times, times_plus
 from hmmlab.compile.jit import inlined, internal
+from hmmlab.compile.structs import Struct
 
 # Each number is eight doubles: the real parts, then the imaginary parts.
 SHIFTS, PARTS = 4, 8
 
 
-class Shifted(NamedTuple):
-    unknowns: np.ndarray  # where each lies in a row, in the order of elimination
+class Shifted(Struct):
+    unknowns: np.ndarray  # where each lies in the state vector, in the order of elimination
     turning: int  # so many come before the zero sequence
     moving: np.ndarray  # 1 for a state, 0 for a port
     values: np.ndarray  # the Jacobian's
@@ -106,7 +107,7 @@ def _ordered(ends: np.ndarray, unknowns: np.ndarray, last: int) -> tuple[Any, ..
 
 
 def positions(unknowns: np.ndarray) -> np.ndarray:
-    """For each entry of a row, which unknown it is; -1 if none."""
+    """For each entry of the state vector, which unknown it is; -1 if none."""
     position = np.full(int(unknowns.max()) + 1, -1)
     position[unknowns] = np.arange(len(unknowns))
     return position

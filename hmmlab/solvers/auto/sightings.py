@@ -25,7 +25,7 @@ def is_fast(mode: Mode) -> bool:
 class Sightings:
     """Within a large swing, the Jacobian of an instant has slow modes that the run never shows.
 
-    So a slow mode counts only at rest, or once two looks in a row agree on it.
+    So a slow mode counts only at rest, or once two looks in the state vector agree on it.
     """
 
     def __init__(self, oscillations: list[Oscillation]) -> None:

@@ -14,7 +14,6 @@ from hmmlab.circuit.frames import Frames, frames_of
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.system import System
 from hmmlab.solvers.auto import calm, implicit
-from hmmlab.solvers.auto.course import UNCHECKED, WHEN
 from hmmlab.solvers.auto.linear import Linearised
 from hmmlab.solvers.auto.pace import LONGEST_MIDDLE
 from hmmlab.solvers.auto.scales import scales_of
@@ -22,24 +21,17 @@ from hmmlab.solvers.auto.sensitivity import has_blocked, swings_widely
 from hmmlab.solvers.auto.shifted import Shifted
 from hmmlab.solvers.auto.sightings import Sightings, is_fast
 from hmmlab.solvers.base import SecondOpinion, Solver
-from hmmlab.solvers.recorder import (
-    DIVERGED,
-    MACRO_STEPS,
-    MICRO_STEPS,
-    MICRO_TIME,
-    PAUSED,
-    TIME,
-    Recorder,
-)
+from hmmlab.solvers.recorder import Recorder
 from hmmlab.solvers.series import SERIES_DEFAULTS, new_series
+from hmmlab.solvers.stepping import DIVERGED, PAUSED
 
 _DEFAULT_TOL, _LEAST_TOL = 1e-3, 1e-9
-# From this many entries in a row, the coefficients of order 30 overflow the processor's cache.
+# From this many states on, the coefficients of order 30 overflow the processor's cache.
 _LARGE, _ORDER_IF_LARGE = 20_000, 18
 _CALM = 0.12  # of `tol`: the ringing that a hand-over may drop
 # In micro-steps: what an implicit step costs, and the length of a window of probes.
 _TRY, _WINDOW = 6, 12
-_FORCES = 7  # an unbalance's further cost, over its forces cubed per entry of a row
+_FORCES = 7  # an unbalance's further cost, over its forces cubed per entry of the state vector
 _USUAL_MICRO_STEP = 3.5e-4  # s
 _WORTH_A_LOOK = 0.12  # s of macro-steps; in less, no mode grows far from below `tol`
 # The guard also looks after this many seconds of micro-steps, if their end is not in sight.
@@ -73,13 +65,13 @@ class Auto(Solver):
         self.searched: set[float | None] = set()  # circuits, by when they began; None if intact
         self.ordering: Shifted | None = None  # the last interval's, which often fits the next
 
-    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
+    def enter(self, interval: SwitchingInterval, state: np.ndarray, switched: float) -> None:
         self._stretch = _Stretch(self, interval)
-        if switched == -math.inf and self.recorder.tally[TIME] == 0:
-            self._stretch.start_at_rest(row)
+        if switched == -math.inf and self.recorder.time == 0:
+            self._stretch.start_at_rest(state)
 
-    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        return self._stretch.advance(row, stop, pause)
+    def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
+        return self._stretch.advance(state, stop, pause)
 
     def second_opinion(self, snapshots: Mapping[float, np.ndarray]) -> SecondOpinion | None:
         sensitive = (
@@ -87,7 +79,7 @@ class Auto(Solver):
             or swings_widely(self.system, snapshots)
             or has_blocked(self.system, snapshots)
         )
-        if not (sensitive and self.recorder.tally[MACRO_STEPS] and self.tol > _LEAST_TOL):
+        if not (sensitive and self.recorder.macro_steps and self.tol > _LEAST_TOL):
             return None
         tighter = max(_TIGHTER * self.tol, _LEAST_TOL)
         warning = (
@@ -100,16 +92,15 @@ class Auto(Solver):
 class _Mark(NamedTuple):
     """The first hand-over that the run may have to go back to."""
 
-    row: np.ndarray
-    tally: np.ndarray
-    samples: int
+    state: np.ndarray
+    progress: dict[str, Any]  # the recorder's
 
 
 class _Stretch:
     """The run from one switching to the next."""
 
     def __init__(self, run: Auto, interval: SwitchingInterval) -> None:
-        self.run, self.interval, self.plant = run, interval, interval.compiled
+        self.run, self.interval, self.compiled = run, interval, interval.compiled
         self._entered = self._handed_over = self.time
         self._at_rest = self._in_micro = self._looking = self._rest_seen = False
         self._last_excess = self.time, math.inf
@@ -119,12 +110,12 @@ class _Stretch:
 
     @property
     def time(self) -> float:
-        return float(self.run.recorder.tally[TIME])
+        return self.run.recorder.time
 
     @property
     def _micro_step(self) -> float:
-        tally = self.run.recorder.tally
-        return (tally[MICRO_TIME] + _USUAL_MICRO_STEP) / (tally[MICRO_STEPS] + 1)
+        recorder = self.run.recorder
+        return (recorder.micro_time + _USUAL_MICRO_STEP) / (recorder.micro_steps + 1)
 
     @property
     def _window(self) -> float:
@@ -134,7 +125,7 @@ class _Stretch:
     def _break_even(self) -> float:
         """The seconds of micro-steps that cost as much as one implicit step."""
         forces = len(self.linearised.remainder.pushes)
-        return (_TRY + _FORCES * forces**3 / self.plant.layout.width) * self._micro_step
+        return (_TRY + _FORCES * forces**3 / self.compiled.layout.width) * self._micro_step
 
     @cached_property
     def frames(self) -> Frames:
@@ -150,21 +141,23 @@ class _Stretch:
     def implicit(self) -> implicit.Implicit:
         return implicit.implicit_of(self.linearised, self.run.tol)
 
-    def start_at_rest(self, row: np.ndarray) -> None:
+    def start_at_rest(self, state: np.ndarray) -> None:
         self._at_rest = True
-        self._hand_over(row, math.inf)
+        self._hand_over(state, math.inf)
 
-    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
+    def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
         while True:
             before = self.time
             steps = self._micro_steps if self._in_micro else self._implicit_steps
-            status = steps(row, stop, pause)
+            status = steps(state, stop, pause)
             if status != PAUSED or not before <= self.time < pause:
                 return status
 
-    def _micro_steps(self, row: np.ndarray, stop: float, pause: float) -> int:
+    def _micro_steps(self, state: np.ndarray, stop: float, pause: float) -> int:
         run, window = self.run, self.run.window
-        status = calm.probing_steps(self.plant, run.series, run.recorder, window, row, stop, pause)
+        status = calm.probing_steps(
+            self.compiled, run.series, run.recorder, window, state, stop, pause
+        )
         if status == DIVERGED and not run.oscillations:
             self._look_at_rest()
         if status != PAUSED or not window.full:
@@ -175,10 +168,10 @@ class _Stretch:
             growing = self._finds_fast_mode(*window.mean(self.frames))
             self._probe(self.time + _SECOND_LOOK * growing, looking=growing)
             self._look_at_rest()
-        elif (excess := window.ringing(self.plant.layout, run.scales) / (_CALM * run.tol)) > 1:
+        elif (excess := window.ringing(self.compiled.layout, run.scales) / (_CALM * run.tol)) > 1:
             self._wait(excess)
         else:
-            self._hand_over(row, self._window)
+            self._hand_over(state, self._window)
         return status
 
     def _probe(self, start: float, looking: bool = False) -> None:
@@ -198,25 +191,25 @@ class _Stretch:
         else:
             self._probe(self.time + max(min(needed / 2, elapsed / 4), self._window))
 
-    def _hand_over(self, row: np.ndarray, step: float) -> None:
+    def _hand_over(self, state: np.ndarray, step: float) -> None:
         run = self.run
         if self._mark is None:
-            self._mark = _Mark(row.copy(), run.recorder.tally.copy(), run.recorder.cursor[0])
-        implicit.hand_over(self.implicit, self.frames, row, self.time, step, self._break_even)
+            self._mark = _Mark(state.copy(), run.recorder.variables())
+        implicit.hand_over(self.implicit, self.frames, state, self.time, step, self._break_even)
         self._in_micro, self._handed_over = False, self.time
 
-    def _implicit_steps(self, row: np.ndarray, stop: float, pause: float) -> int:
+    def _implicit_steps(self, state: np.ndarray, stop: float, pause: float) -> int:
         run, course = self.run, self.implicit.course
         status = implicit.implicit_steps(
-            self.plant, self.frames, run.scales, self.implicit, run.recorder, row, stop, pause
+            self.compiled, self.frames, run.scales, self.implicit, run.recorder, state, stop, pause
         )
         if status == PAUSED:
             return status
-        due = status == implicit.GUARD_DUE or course.memory[UNCHECKED] > _WORTH_A_LOOK
-        if due and course.memory[WHEN] >= 0 and self._finds_fast_mode(*course.note_look()):
-            return self._go_back(row)
+        due = status == implicit.GUARD_DUE or course.unchecked > _WORTH_A_LOOK
+        if due and course.when >= 0 and self._finds_fast_mode(*course.note_look()):
+            return self._go_back(state)
         if due:  # the guard has used the factors' room
-            self.implicit.memory[implicit.FACTORISED] = 0.0
+            self.implicit.factorised = 0.0
         if status == implicit.NOT_PAYING:
             lasted = self.time - self._handed_over > self._patience
             self._patience = run.cycle if lasted else 2 * self._patience
@@ -227,11 +220,12 @@ class _Stretch:
         self._in_micro, self._last_excess = True, (self.time, math.inf)
         self._probe(until, looking)
 
-    def _go_back(self, row: np.ndarray) -> int:
+    def _go_back(self, state: np.ndarray) -> int:
         """The implicit steps may have damped the mode, so take it from the micro-solver."""
         assert self._mark is not None
         until = self.time + _SECOND_LOOK
-        row[:], self.run.recorder.tally[:], self.run.recorder.cursor[0] = self._mark
+        state[:] = self._mark.state
+        self.run.recorder.rewind(self._mark.progress)
         self._mark = None
         self._to_micro(until, looking=True)
         return PAUSED

@@ -7,7 +7,6 @@ forces only, which are solved for apart from the balanced circuit (Woodbury's id
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +14,13 @@ from hmmlab.circuit.frames import Frames, frame_angle
 from hmmlab.circuit.unbalanced import Remainder
 from hmmlab.compile.intrinsics import join, load4, store, times, times_plus
 from hmmlab.compile.jit import internal
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.shifted import PARTS, SHIFTS, Shifted, number, positions, product, solve
 from hmmlab.solvers.auto.tableau import FROM_SPLIT, NODES, SPLIT_TO_SLOPES, STAGES, TO_SPLIT, apply
 
 
-class Unbalance(NamedTuple):
-    """A stage's `Remainder`, with room to solve for its forces."""
+class Unbalance(Struct):
+    """A switching interval's `Remainder`, with room to solve for its forces."""
 
     entries: np.ndarray  # (three, 3): which unknowns they are
     islands: np.ndarray

@@ -9,6 +9,7 @@ import numpy as np
 
 from hmmlab import checks
 from hmmlab.compile.jit import internal
+from hmmlab.compile.structs import Struct
 from hmmlab.errors import InputError
 
 # The paper's settings.
@@ -61,7 +62,7 @@ def macro_state(
         out[i] = start[i] + elapsed * force[i] + bend * (end_force[i] - force[i])
 
 
-class StepControl(NamedTuple):
+class StepControl(Struct):
     """How macro-steps are chosen. With `tol` = 0 they all have the length `first`."""
 
     first: float

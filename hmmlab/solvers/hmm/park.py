@@ -1,13 +1,13 @@
 """The paper's Q and R for a grid: Park's transformation, with one frame for each island.
 
-A macro-state is laid out like a row up to its guards, with the α β pairs turned into d q and the
-devices' angles taken from their frame's. The frames' own angles follow, so that R undoes Q.
+A macro-state is laid out like the state vector up to its guards, with the α β pairs turned into
+d q and the devices' angles taken from their frame's. The frames' own angles follow, so that R
+undoes Q.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.layout import Layout
 from hmmlab.circuit.system import DeviceState, System
 from hmmlab.compile.jit import inlined, internal
+from hmmlab.compile.structs import Struct
 from hmmlab.devices import Angle, Current, Machine
 
 FRAMES = ("coi", "synchronous")  # or a generator's label
 SPLITS = ("fast-inverter", "printed")
 
 
-class Park(NamedTuple):
+class Park(Struct):
     """A frame's d axis is at ω0 t plus the weighted sum of its island's angles."""
 
     layout: Layout
@@ -91,19 +92,19 @@ def _weights(
 
 
 @internal
-def compress(park: Park, t: float, row: np.ndarray, u: np.ndarray) -> None:
-    """u = Q(row)."""
+def compress(park: Park, t: float, state: np.ndarray, u: np.ndarray) -> None:
+    """u = Q(state)."""
     for i in range(park.layout.guards, park.size):
         u[i] = 0.0
     for i in range(len(park.angles)):
-        u[park.angles[i, 1]] += park.weights[i] * row[park.angles[i, 0]]
-    _turn(park, t, u, -1.0, row, u)
+        u[park.angles[i, 1]] += park.weights[i] * state[park.angles[i, 0]]
+    _turn(park, t, u, -1.0, state, u)
 
 
 @internal
-def reconstruct(park: Park, t: float, u: np.ndarray, row: np.ndarray) -> None:
-    """row = R(u)."""
-    _turn(park, t, u, 1.0, u, row)
+def reconstruct(park: Park, t: float, u: np.ndarray, state: np.ndarray) -> None:
+    """state = R(u)."""
+    _turn(park, t, u, 1.0, u, state)
 
 
 @inlined

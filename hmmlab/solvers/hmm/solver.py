@@ -15,9 +15,10 @@ from hmmlab.grid.model import Grid
 from hmmlab.solvers.base import SecondOpinion, Solver
 from hmmlab.solvers.hmm import averaging
 from hmmlab.solvers.hmm.park import FRAMES, SPLITS, Park, park_for
-from hmmlab.solvers.hmm.windows import MISS, MISS_TIME, Windows, alternate, new_windows
-from hmmlab.solvers.recorder import MACRO_STEPS, PAUSED, REACHED, TIME, Recorder
+from hmmlab.solvers.hmm.windows import Windows, alternate, new_windows
+from hmmlab.solvers.recorder import Recorder
 from hmmlab.solvers.series import SERIES_DEFAULTS, checked_series_options, new_series
+from hmmlab.solvers.stepping import PAUSED, REACHED
 from hmmlab.solvers.taylor import micro_steps
 
 _WINDOW, _WINDOW_HZ = 0.0264, 60.0  # the paper's, in s, and its grids' frequency
@@ -101,30 +102,28 @@ class Hmm(Solver):
         self.kernel = averaging.kernel(window, averaging.bump(options["kernel_d"]), intervals)
         self.findings = {"landing_error": 0.0, "doubt": ""}
 
-    def enter(self, interval: SwitchingInterval, row: np.ndarray, switched: float) -> None:
-        super().enter(interval, row, switched)
+    def enter(self, interval: SwitchingInterval, state: np.ndarray, switched: float) -> None:
+        super().enter(interval, state, switched)
         self._averaging_from = max(switched, 0.0) + self.options["delay"]
         if _needs_full_emt(interval):
             self._averaging_from = np.inf
         self._macro: tuple[Park, Windows] | None = None
 
-    def advance(self, row: np.ndarray, stop: float, pause: float) -> int:
-        plant, now = self.interval.compiled, self.recorder.tally[TIME]
+    def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
+        system, now = self.interval.compiled, self.recorder.time
         if now < self._averaging_from:
             end = min(stop, self._averaging_from)
-            status = micro_steps(plant, self.series, self.recorder, row, end, pause, 0.0)
+            status = micro_steps(system, self.series, self.recorder, state, end, pause, 0.0)
             return PAUSED if status == REACHED and end < stop else status
         park, windows = self._macro = self._macro or self._prepared(now)
-        status = alternate(plant, self.series, self.recorder, park, windows, row, stop, pause)
-        if self.recorder.tally[MACRO_STEPS]:
+        status = alternate(system, self.series, self.recorder, park, windows, state, stop, pause)
+        if self.recorder.macro_steps:
             self._review(windows)
         return status
 
     def second_opinion(self, snapshots: Mapping[float, np.ndarray]) -> SecondOpinion | None:
         """Steps that each land well can still drift, which only another method shows."""
-        if self.findings["doubt"] or not (
-            self.options["check"] and self.recorder.tally[MACRO_STEPS]
-        ):
+        if self.findings["doubt"] or not (self.options["check"] and self.recorder.macro_steps):
             return None
         warning = (
             "the macro-steps of hmm have drifted: a run of auto {}. "
@@ -140,7 +139,7 @@ class Hmm(Solver):
 
     def _review(self, windows: Windows) -> None:
         """Explicit macro-steps can be wrong without diverging: note what says so."""
-        miss, landed = map(float, windows.memory[[MISS, MISS_TIME]])
+        miss, landed = windows.miss, windows.miss_time
         if miss > self.findings["landing_error"]:
             self.findings["landing_error"] = miss
             if miss > _LARGEST_MISS:

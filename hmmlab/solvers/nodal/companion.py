@@ -1,12 +1,10 @@
 """The trapezoidal rule's companion circuit of an interval, and its sparse factors.
 
-The unknowns are the sums of each current and voltage at a step's two ends. They lie as in a row,
-except that each zero sequence is padded to a pair, so that all arithmetic is on 2 × 2 blocks.
+The unknowns are the sums of each current and voltage at a step's two ends. They lie as in the state
+vector, but each zero sequence is padded to a pair, so that all arithmetic is on 2 × 2 blocks.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,20 +18,21 @@ from hmmlab.circuit.substitution import Blocks, blocks, schedule, substitute
 from hmmlab.compile.intrinsics import load2, store, times, times_plus
 from hmmlab.compile.jit import internal
 from hmmlab.compile.pointwise import DECIDE, KEEP
+from hmmlab.compile.structs import Struct
 
 _NUDGE = 1e-6  # pu
 
 
-class Terminals(NamedTuple):
+class Terminals(Struct):
     """Each device as the network sees it within a step: a known current beside a conductance."""
 
     ports: np.ndarray
-    buses: np.ndarray  # where α of its voltage lies in the row
+    buses: np.ndarray  # where α of its voltage lies in the state vector
     inductive: np.ndarray  # step / 2L of its stator or filter
     direct: np.ndarray  # of a current that follows the voltage with no state between
 
 
-class Factors(NamedTuple):
+class Factors(Struct):
     """L D U, as the blocks of -L, D⁻¹ and -U."""
 
     lower: Blocks
@@ -42,7 +41,7 @@ class Factors(NamedTuple):
 
     def before(self, end: int) -> Factors:
         """The factors of the unknowns before `end`, if the others do not act on them."""
-        return Factors(*(part.before(end) for part in self))
+        return Factors(*(part.before(end) for part in (self.lower, self.diagonal, self.upper)))
 
 
 def terminals(interval: SwitchingInterval, step: float) -> Terminals:
@@ -79,12 +78,12 @@ def unknowns(layout: Layout) -> int:
 
 
 def padded(layout: Layout, index: np.ndarray) -> np.ndarray:
-    """Where these entries of a row lie among the unknowns."""
+    """Where these entries of the state vector lie among the unknowns."""
     return index + np.maximum(index - layout.zeros, 0)
 
 
 def stored(interval: SwitchingInterval) -> Entries:
-    """What the mass matrix adds to a row, on the way to the unknowns."""
+    """What the mass matrix adds to the state vector, on the way to the unknowns."""
     extra = interval.extra_mass.tocoo()
     return entries(padded(interval.system.layout, extra.row), extra.col, extra.data)
 
@@ -153,7 +152,7 @@ def _scheduled(
 def solve(factors: Factors, x: np.ndarray) -> None:
     """In place."""
     substitute(factors.lower, x)
-    places, weights = factors.diagonal
+    places, weights = factors.diagonal.places, factors.diagonal.weights
     for i in range(len(places)):
         at = places[i, 0]
         total = times(load2(weights, 4 * i), x[at])

@@ -6,9 +6,6 @@ conductance, and corrects the states at the voltages found, until they settle.
 
 from __future__ import annotations
 
-import cmath
-from typing import NamedTuple
-
 import numpy as np
 
 from hmmlab.circuit.compiled import CompiledSystem, copy, run_devices
@@ -19,6 +16,7 @@ from hmmlab.compile.intrinsics import from_bits, size_bits
 from hmmlab.compile.jit import internal
 from hmmlab.compile.lanes import FIELD, OBSERVE
 from hmmlab.compile.pointwise import DECIDE, KEEP
+from hmmlab.compile.structs import Struct
 from hmmlab.solvers.nodal.companion import (
     Factors,
     Terminals,
@@ -34,9 +32,9 @@ _SETTLED, _MOST_PASSES = 1e-5, 8
 _NEXT = np.uint32(1)  # an unsigned index needs no check for a negative one
 
 
-class Work(NamedTuple):
+class Work(Struct):
     step: float
-    turn: complex  # of a steady voltage in one step
+    turn: np.ndarray  # cosine and sine of a steady voltage's angle in one step
     devices: Terminals
     factors: Factors
     balanced_factors: Factors  # without the zero sequence
@@ -46,6 +44,8 @@ class Work(NamedTuple):
     trial: np.ndarray
     guess: np.ndarray  # the states before any limit; at the ports, the inductive current
     slopes: np.ndarray  # of the devices' states, at the step's two ends
+    slope_known: bool = False
+    halves_left: int = 0  # backward Euler steps
 
 
 def new_work(interval: SwitchingInterval, step: float) -> Work:
@@ -53,7 +53,7 @@ def new_work(interval: SwitchingInterval, step: float) -> Work:
     factors = factorise(interval, devices, step)
     return Work(
         step=step,
-        turn=cmath.rect(1.0, interval.system.omega0 * step),
+        turn=np.exp([1j * interval.system.omega0 * step]).view(float),
         devices=devices,
         factors=factors,
         balanced_factors=factors.before(layout.zeros),
@@ -67,10 +67,10 @@ def new_work(interval: SwitchingInterval, step: float) -> Work:
 
 
 @internal
-def restart(plant: CompiledSystem, work: Work, row: np.ndarray, t: float) -> None:
-    """Make ready to step from a row that the last step did not leave."""
-    run_devices(plant, FIELD, row, work.slopes[0], t, DECIDE)
-    copy(row[: plant.layout.states], work.history)
+def restart(system: CompiledSystem, work: Work, state: np.ndarray, t: float) -> None:
+    """Make ready to step from the state vector that the last step did not leave."""
+    run_devices(system, FIELD, state, work.slopes[0], t, DECIDE)
+    copy(state[: system.layout.states], work.history)
 
 
 @internal
@@ -84,52 +84,55 @@ def _set_pair(values: np.ndarray, at: int, value: complex) -> None:
 
 
 @internal
-def _predict(layout: Layout, work: Work, row: np.ndarray) -> None:
+def _predict(layout: Layout, work: Work, state: np.ndarray) -> None:
     """Guess the devices' states by Euler's rule, and that their voltages turn steadily."""
     part, h = slice(layout.states, layout.pairs), work.step
-    states, slopes = row[part], work.slopes[0][part]
+    states, slopes = state[part], work.slopes[0][part]
     guess, trial = work.guess[part], work.trial[part]
     for i in range(len(states)):
         guess[i] = trial[i] = states[i] + h * slopes[i]
     for bus in work.devices.buses:
-        _set_pair(work.trial, bus, work.turn * _pair(row, bus))
+        _set_pair(work.trial, bus, complex(work.turn[0], work.turn[1]) * _pair(state, bus))
 
 
 @internal
 def _solve_network(
-    plant: CompiledSystem, work: Work, row: np.ndarray, reached: float, end: int
+    system: CompiledSystem, work: Work, state: np.ndarray, reached: float, end: int
 ) -> None:
     """With each device as its guessed current, less its conductance times the voltage's error."""
-    layout, trial, sums = plant.layout, work.trial, work.sums
-    ports, buses, inductive, direct = work.devices
-    run_devices(plant, OBSERVE, trial, trial, reached, KEEP)
+    layout, trial, sums = system.layout, work.trial, work.sums
+    ports, buses = work.devices.ports, work.devices.buses
+    inductive, direct = work.devices.inductive, work.devices.direct
+    run_devices(system, OBSERVE, trial, trial, reached, KEEP)
     for i in range(len(ports)):
-        port, voltages = ports[i], _pair(row, buses[i]) + _pair(trial, buses[i])
+        port, voltages = ports[i], _pair(state, buses[i]) + _pair(trial, buses[i])
         currents = _pair(work.history, port) + _pair(trial, port)
         _set_pair(sums, port, currents + (inductive[i] + direct[i]) * voltages)
-    pairs, pair_sums = row[layout.pairs : layout.zeros], sums[layout.pairs :]
-    zeros, zero_sums = row[layout.zeros : end], sums[layout.zeros :]
+    pairs, pair_sums = state[layout.pairs : layout.zeros], sums[layout.pairs :]
+    zeros, zero_sums = state[layout.zeros : end], sums[layout.zeros :]
     for i in range(len(pairs)):
         pair_sums[i] = 2 * pairs[i]
     for i in range(len(zeros)):
         zero_sums[2 * i] = 2 * zeros[i]
-    add_entries(work.stored, row, sums, 2.0)
+    add_entries(work.stored, state, sums, 2.0)
     solve(work.factors if len(zeros) else work.balanced_factors, sums)
 
 
 @internal
-def _correct_devices(plant: CompiledSystem, work: Work, row: np.ndarray, reached: float) -> float:
+def _correct_devices(
+    system: CompiledSystem, work: Work, state: np.ndarray, reached: float
+) -> float:
     """Apply the trapezoidal rule at the voltages found. Returns how far the guess moved."""
-    ports, buses, inductive, _ = work.devices
+    ports, buses, inductive = work.devices.ports, work.devices.buses, work.devices.inductive
     for i in range(len(ports)):
-        voltage = _pair(work.sums, buses[i]) - _pair(row, buses[i])
+        voltage = _pair(work.sums, buses[i]) - _pair(state, buses[i])
         _set_pair(work.guess, ports[i], inductive[i] * (_pair(work.trial, buses[i]) - voltage))
     for bus in buses:
-        _set_pair(work.trial, bus, _pair(work.sums, bus) - _pair(row, bus))
-    run_devices(plant, FIELD, work.trial, work.slopes[1], reached, DECIDE)
+        _set_pair(work.trial, bus, _pair(work.sums, bus) - _pair(state, bus))
+    run_devices(system, FIELD, work.trial, work.slopes[1], reached, DECIDE)
 
-    part, half, moved = slice(plant.layout.states, plant.layout.pairs), work.step / 2, 0
-    states, guess, limited = row[part], work.guess[part], work.trial[part]
+    part, half, moved = slice(system.layout.states, system.layout.pairs), work.step / 2, 0
+    states, guess, limited = state[part], work.guess[part], work.trial[part]
     before, after = work.slopes[0][part], work.slopes[1][part]
     for i in range(len(states)):
         free = limited[i] == guess[i]  # a state that a limit has pulled back stays there
@@ -140,17 +143,17 @@ def _correct_devices(plant: CompiledSystem, work: Work, row: np.ndarray, reached
 
 
 @internal
-def _accept(layout: Layout, work: Work, row: np.ndarray, end: int) -> None:
+def _accept(layout: Layout, work: Work, state: np.ndarray, end: int) -> None:
     history, sums, part = work.history, work.sums, slice(layout.states, layout.pairs)
     for i in range(len(history)):
-        row[i] = work.trial[i] + work.guess[i]
+        state[i] = work.trial[i] + work.guess[i]
         # The network took another current only if that follows the voltage with no state between.
         # Handing the difference to the next step keeps such a device at second order.
-        history[i] = 2 * row[i] - (sums[i] - history[i])
-    copy(work.trial[part], row[part])
+        history[i] = 2 * state[i] - (sums[i] - history[i])
+    copy(work.trial[part], state[part])
     copy(work.slopes[1][part], work.slopes[0][part])
-    pairs, pair_sums = row[layout.pairs : layout.zeros], sums[layout.pairs :]
-    zeros, zero_sums = row[layout.zeros : end], sums[layout.zeros :]
+    pairs, pair_sums = state[layout.pairs : layout.zeros], sums[layout.pairs :]
+    zeros, zero_sums = state[layout.zeros : end], sums[layout.zeros :]
     for i in range(len(pairs)):
         pairs[i] = pair_sums[i] - pairs[i]
     for i in range(len(zeros)):
@@ -159,12 +162,12 @@ def _accept(layout: Layout, work: Work, row: np.ndarray, end: int) -> None:
 
 @internal
 def trapezoidal_step(
-    plant: CompiledSystem, work: Work, row: np.ndarray, t: float, end: int
+    system: CompiledSystem, work: Work, state: np.ndarray, t: float, end: int
 ) -> None:
     """One whole step from the time `t`."""
-    _predict(plant.layout, work, row)
+    _predict(system.layout, work, state)
     for _ in range(_MOST_PASSES):
-        _solve_network(plant, work, row, t + work.step, end)
-        if _correct_devices(plant, work, row, t + work.step) < _SETTLED:
+        _solve_network(system, work, state, t + work.step, end)
+        if _correct_devices(system, work, state, t + work.step) < _SETTLED:
             break
-    _accept(plant.layout, work, row, end)
+    _accept(system.layout, work, state, end)

@@ -50,7 +50,7 @@ def _defects(order: int, steps: np.ndarray) -> np.ndarray:
     solver = _one_step(order)
     interval, layout = solver.interval, solver.system.layout
     # Rows up to `order` are the series; the next is the right side's last coefficient.
-    series, last = solver.series.table[: order + 1], solver.series.table[order + 1]
+    series, last = solver.series.step.table[: order + 1], solver.series.step.table[order + 1]
     network, everything = slice(layout.pairs, layout.guards), slice(layout.states, layout.guards)
     found = []
     for s in steps / _SCALE:
@@ -78,8 +78,8 @@ def _one_step(order: int) -> Taylor:
     solver = Taylor(
         system, recorder, Taylor.checked({"order": order, "step": _SCALE, "defect": _WHOLE})
     )
-    solver.enter(driver.solver.interval, driver.row, RINGING_AT)
-    solver.advance(driver.row, RINGING_AT + _SCALE, np.inf)
+    solver.enter(driver.solver.interval, driver.state, RINGING_AT)
+    solver.advance(driver.state, RINGING_AT + _SCALE, np.inf)
     return solver
 
 

@@ -1,0 +1,196 @@
+"""Records with named fields, which compiled code takes by reference.
+
+numba copies every field of a named tuple into every call, which makes compiling slow. Its own
+`structref` needs compiled constructors and reference counts; a `Struct` needs neither.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+from functools import cache
+from typing import Any, ClassVar, dataclass_transform
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import imputils
+from numba.core.typing.templates import AttributeTemplate
+from numba.np.arrayobj import populate_array
+
+_WORD = ir.IntType(64)
+_SCALARS = {"float": types.float64, "int": types.int64, "bool": types.boolean}
+
+
+@dataclass_transform(eq_default=False)
+class Struct:
+    """Declare and build one like a dataclass, of scalars, arrays, structs and tuples of structs.
+
+    Python may assign any field. Compiled code may assign the scalars that have a default.
+    """
+
+    _fields: ClassVar[dict[str, str]]
+    _variables: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        cls._fields = inspect.get_annotations(cls)
+        cls._variables = {name: vars(cls)[name] for name in cls._fields if name in vars(cls)}
+        for word, name in enumerate(cls._variables):
+            setattr(cls, name, _variable(word, cls._fields[name]))
+
+    def __init__(self, *values: Any, **named: Any) -> None:
+        given = self._variables | dict(zip(self._fields, values, strict=False)) | named
+        if len(values) > len(self._fields) or given.keys() != self._fields.keys():
+            raise TypeError(f"{type(self).__name__} takes {', '.join(self._fields)}")
+        variables = {name: given.pop(name) for name in self._variables}
+        vars(self).update(given)
+        self._pack()
+        self.restore(variables)
+
+    def variables(self) -> dict[str, Any]:
+        """The fields that compiled code may assign, as `restore` takes them."""
+        return {name: getattr(self, name) for name in self._variables}
+
+    def restore(self, variables: dict[str, Any]) -> None:
+        for name, value in variables.items():
+            object.__setattr__(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+        if name not in self._variables:
+            self._pack()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, name) for name in self._fields)
+
+    def _pack(self) -> None:
+        """Lay the fields out in 64-bit words: the variables first, then the rest in order."""
+        own, count = vars(self), len(self._variables)
+        kinds: list[Any] = [(name, self._fields[name]) for name in self._variables]
+        words: list[int] = []
+        for name, annotation in self._fields.items():
+            if name in self._variables:
+                continue
+            value, kind = own[name], annotation
+            if isinstance(value, np.ndarray):
+                value = own[name] = np.ascontiguousarray(value)
+                kind = value.dtype, value.ndim
+                words += value.ctypes.data, *value.shape
+            elif isinstance(value, Struct):
+                kind = value._numba_type_
+                words.append(value._address)
+            elif isinstance(value, tuple):
+                kind = types.Tuple([part._numba_type_ for part in value])
+                words += (part._address for part in value)
+            else:
+                words.append(np.float64(value).view(np.int64) if kind == "float" else int(value))
+            kinds.append((name, kind))
+        numba_type = _struct_type(type(self).__name__, tuple(kinds), count)
+        if own.setdefault("_numba_type_", numba_type) is not numba_type:
+            raise TypeError(f"a field of {type(self).__name__} cannot change its type")
+        if "_memory" not in own:
+            memory = own["_memory"] = np.zeros(count + len(words), np.int64)
+            own["_address"], own["_float"] = memory.ctypes.data, memory.view(float).data
+            own["_int"] = own["_bool"] = memory.data
+        own["_memory"][count:] = words
+
+    _address: ClassVar[int]
+    _numba_type_: ClassVar[Any]
+
+
+def _variable(word: int, annotation: str) -> property:
+    view, convert = f"_{annotation}", {"float": float, "int": int, "bool": bool}[annotation]
+
+    def write(struct: Struct, value: Any) -> None:
+        vars(struct)[view][word] = convert(value)
+
+    return property(lambda struct: convert(vars(struct)[view][word]), write)
+
+
+class _StructType(types.Type):
+    def __init__(self, name: str, fields: dict[str, Any], variables: int) -> None:
+        self.fields, self.variables, self.words, word = fields, variables, {}, 0
+        for field, kind in fields.items():
+            self.words[field] = word
+            word += len(kind) if isinstance(kind, types.BaseTuple) else 1 + getattr(kind, "ndim", 0)
+        # The cache tells types apart by their names.
+        digest = hashlib.sha256(repr((fields, variables)).encode()).hexdigest()
+        super().__init__(f"{name}_{digest[:12]}")
+
+
+@cache
+def _struct_type(name: str, kinds: tuple[Any, ...], variables: int) -> _StructType:
+    fields = {
+        field: types.Array(numba.from_dtype(kind[0]), kind[1], "C")
+        if isinstance(kind, tuple)
+        else _SCALARS.get(kind, kind)
+        for field, kind in kinds
+    }
+    return _StructType(name, fields, variables)
+
+
+@extending.register_model(_StructType)
+class _Model(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _StructType) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@extending.unbox(_StructType)
+def _unbox(kind: _StructType, struct: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(struct, "_address")
+    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    c.pyapi.decref(address)
+    return extending.NativeValue(pointer)
+
+
+@extending.infer_getattr
+class _Fields(AttributeTemplate):
+    key = _StructType
+
+    def generic_resolve(self, kind: _StructType, field: str) -> Any:
+        return kind.fields.get(field)
+
+
+def _place(builder: Any, struct: Any, word: int, stored: Any) -> Any:
+    return builder.bitcast(builder.gep(struct, [_WORD(word)], inbounds=True), stored.as_pointer())
+
+
+@imputils.lower_getattr_generic(_StructType)
+def _read(context: Any, builder: Any, kind: _StructType, struct: Any, field: str) -> Any:
+    first, found = kind.words[field], kind.fields[field]
+
+    def load(word: int, stored: Any = _WORD) -> Any:
+        value = builder.load(_place(builder, struct, first + word, stored))
+        if first >= kind.variables:  # or each store to an array would have LLVM read it again
+            value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if isinstance(found, types.Array):
+        array, element = context.make_array(found)(context, builder), found.dtype
+        shape, stored = (
+            [load(1 + axis) for axis in range(found.ndim)],
+            context.get_data_type(element),
+        )
+        strides = [_WORD(context.get_abi_sizeof(stored))]
+        for length in shape[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        populate_array(array, load(0, stored.as_pointer()), shape, strides, strides[-1], None)
+        return array._getvalue()
+    if isinstance(found, types.BaseTuple):
+        parts = [load(word, _WORD.as_pointer()) for word in range(len(found))]
+        return context.make_tuple(builder, found, parts)
+    if found == types.boolean:
+        return builder.trunc(load(0), ir.IntType(1))
+    return load(0, context.get_value_type(found))
+
+
+@imputils.lower_setattr_generic(_StructType)
+def _write(context: Any, builder: Any, signature: Any, values: Any, field: str) -> None:
+    kind, given = signature.args
+    if kind.words[field] >= kind.variables:
+        raise TypeError(f"compiled code cannot assign {field}, which has no default")
+    value = context.cast(builder, values[1], given, kind.fields[field])
+    if kind.fields[field] == types.boolean:
+        value = builder.zext(value, _WORD)
+    builder.store(value, _place(builder, values[0], kind.words[field], value.type))
