@@ -34,7 +34,8 @@ class Struct:
     _variables: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
-        cls._fields = inspect.get_annotations(cls)
+        annotations = inspect.get_annotations(cls).items()
+        cls._fields = {name: getattr(kind, "__name__", kind) for name, kind in annotations}
         cls._variables = {name: vars(cls)[name] for name in cls._fields if name in vars(cls)}
         for word, name in enumerate(cls._variables):
             setattr(cls, name, _variable(word, cls._fields[name]))
