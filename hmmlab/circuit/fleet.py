@@ -20,7 +20,7 @@ from hmmlab.grid.events import SETPOINTS
 from hmmlab.tracing.graph import evaluate, needed
 
 # Only the library's models: a user's may read variables that change between runs.
-_traced: dict[tuple[type[Model], ...], list[Program]] = defaultdict(list)
+_traced: dict[tuple[object, ...], list[Program]] = defaultdict(list)
 # Loading a program's kernels extends its graph, which threads must not do at once.
 tracing_lock = threading.RLock()
 
@@ -59,9 +59,12 @@ class Device:
 
     def initial(self, key: str) -> float:
         """The value that `start` gave to a state or a set-point."""
+        key, _, index = key.removesuffix("]").partition("[")
         role, _, name = key.rpartition(".")
         model = self.models[role or "source"]
         value = getattr(model, name)
+        if index:
+            value = model.states[name].initial(value, index)
         if isinstance(value, State | Setpoint | complex):
             kind = type(model).__name__
             raise InputError(
@@ -115,20 +118,19 @@ class Group:
         return self.in_lanes(table)
 
 
-def grouped(devices: list[Device], omega0: float) -> Iterator[Group]:
+def grouped(devices: list[Device], omega0: float, sampled: bool = False) -> Iterator[Group]:
+    """Unless `sampled`, a sampled control is replaced by its continuous equivalent."""
     by_kind = defaultdict(list)
+    common = {"@omega0": omega0, "@blocked": 0.0, "@sampled": float(sampled)}
+    values = [parameter_values(one.models) | common | {"@rating": one.rating} for one in devices]
     for position, device in enumerate(devices):
-        by_kind[tuple(map(type, device.models.values()))].append(position)
-    for kind, positions in by_kind.items():
-        rows = [
-            parameter_values(devices[i].models)
-            | {"@omega0": omega0, "@rating": devices[i].rating, "@blocked": 0.0}
-            for i in positions
-        ]
+        by_kind[tuple(map(type, device.models.values())), tuple(values[position])].append(position)
+    for (kind, names), positions in by_kind.items():
+        rows = [values[position] for position in positions]
         table = np.array([list(row.values()) for row in rows], dtype=float).T
         columns = dict(zip(rows[0], table, strict=True))
         ours = all(model.__module__.startswith("hmmlab.") for model in kind)
-        programs = _traced[kind] if ours else []
+        programs = _traced[kind, names] if ours else []
         left = np.ones(len(positions), dtype=bool)
         fits = [(program, program.fits(columns, len(left))) for program in programs]
         while left.any():

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hmmlab.devices import Angle, Current, Inverter, Model, State, Timer, Unit, power, where
+from hmmlab.devices.base import Discrete
+from hmmlab.devices.sampled import SampledGraph
 from hmmlab.devices.unit import Tap
 from hmmlab.errors import InputError
 from hmmlab.tracing.derivative import partials
-from hmmlab.tracing.graph import SWITCHES, Graph, Signal, evaluate, needed
+from hmmlab.tracing.graph import SWITCHES, Signal, evaluate, needed
 
 _BLOCKING = 1e-3  # s, in which a blocked converter's diodes bring its current down by 1/e
 
@@ -28,7 +31,11 @@ def parameter_values(models: Mapping[str, Model]) -> dict[str, float]:
     values = {}
     for role, model in models.items():
         for name in (*model.parameters, *model.setpoints):
-            values[qualified(role, name)] = getattr(model, name)
+            key, value = qualified(role, name), getattr(model, name)
+            if isinstance(value, tuple):
+                values |= {f"{key}[{i}]": number for i, number in enumerate(value)}
+            else:
+                values[key] = value
         for name in model.remotes:
             values[qualified(role, name)] = float(bool(getattr(model, name)))
     return values
@@ -38,15 +45,15 @@ class Program:
     """The equations of a source with its controllers, for all parameters that `fit`."""
 
     def __init__(self, models: Mapping[str, Model], example: Mapping[str, float]) -> None:
-        self.graph = graph = Graph(example)
+        self.graph = graph = SampledGraph(example)
         declared: dict[Signal, tuple[Model, State]] = {}
         traced = {}
         for role, model in models.items():
             constants = (*model.parameters, *model.setpoints, *model.remotes)
-            leaves = {name: graph.leaf("parameter", qualified(role, name)) for name in constants}
+            leaves = {name: self._constant(role, name, getattr(model, name)) for name in constants}
             for name, field in model.states.items():
-                leaves[name] = graph.leaf("state", qualified(role, name))
-                declared[leaves[name]] = model, field
+                state = graph.leaf("state", qualified(role, name))
+                leaves[name], declared[state] = field.traced(state), (model, field)
             traced[role] = model.working_copy(**leaves)
         unit = Unit(traced, graph.leaf("parameter", "@omega0"))
         self.voltage = [graph.leaf("input", "@alpha"), graph.leaf("input", "@beta")]
@@ -61,10 +68,15 @@ class Program:
         traced["source"].equations(unit)
         if unit.current is None:
             raise InputError(f"{type(models['source']).__name__} never calls unit.inject")
+        if "shaft" in traced:
+            traced["shaft"].equations(unit)
+        graph.finish()
+        for node in [node for node in graph.nodes if node.op == "state" and "[" in node.key]:
+            declared[node] = declared[graph.leaf("state", node.key.partition("[")[0])]
 
         self.current = [graph.lift(part) for part in unit.current]
         self.states = [state for state in declared if state.index in graph.rates]
-        self.fields = [declared[state][1] for state in self.states]
+        self.fields = [self._field(state, declared[state][1]) for state in self.states]
         self.rates = [state.rate for state in self.states]
         self.timers = [i for i, field in enumerate(self.fields) if isinstance(field, Timer)]
         if isinstance(models["source"], Inverter):
@@ -72,7 +84,7 @@ class Program:
         self.angle = next((i for i, f in enumerate(self.fields) if isinstance(f, Angle)), None)
         self.reports = {name: graph.lift(value) for name, value in self._reports(unit).items()}
         used = needed([*self.rates, *self.current, *self.reports.values()])
-        for node in used:
+        for node in needed([*used, *graph.sampled]):
             if node.op == "state" and node.index not in graph.rates:
                 name = node.key.rpartition(".")[2]
                 kind = type(declared[node][0]).__name__
@@ -84,6 +96,18 @@ class Program:
             state: graph.bounds[state.index] for state in self.states if state.index in graph.bounds
         }
         self.jacobian = partials([*self.rates, *self.current], [*self.states, *self.inputs])
+
+    def _constant(self, role: str, name: str, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(self._constant(role, f"{name}[{i}]", x) for i, x in enumerate(value))
+        return self.graph.leaf("parameter", qualified(role, name))
+
+    def _field(self, state: Signal, declared: State) -> State:
+        """A held state is discrete, and one whose rate is a constant is a clock."""
+        if state in self.graph.discrete:
+            return Discrete(declared.units, declared.meaning)
+        clock = type(declared) is State and state.rate.constant
+        return replace(declared, moves=True) if clock else declared
 
     def _read(self, tap: Tap) -> tuple[Signal, Signal]:
         alpha, beta = (self.graph.leaf("input", f"@{'/'.join(tap)}/{part}") for part in "αβ")
@@ -134,7 +158,7 @@ class Program:
     def nodes(self) -> list[Signal]:
         """All that the kernels compute or load."""
         limits = [limit for pair in self.bounds.values() for limit in pair]
-        return needed([*self._outputs, *limits], into_constants=False)
+        return needed([*self._outputs, *limits, *self.graph.sampled], into_constants=False)
 
     @cached_property
     def constants(self) -> list[Signal]:
@@ -148,7 +172,7 @@ class Program:
         """Equal for programs that compile to the same code."""
         nodes = [(n.index, n.op, n.key, [a.index for a in n.args]) for n in self.nodes]
         bounds = [(s.index, low.index, high.index) for s, (low, high) in self.bounds.items()]
-        roles = [node.index for node in (*self.states, *self._outputs)]
+        roles = [node.index for node in (*self.states, *self._outputs, *self.graph.sampled)]
         return hashlib.sha256(repr((nodes, bounds, roles)).encode()).hexdigest()
 
     @property

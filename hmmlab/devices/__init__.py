@@ -23,6 +23,7 @@ from hmmlab.devices.base import (
     State,
     Timer,
 )
+from hmmlab.devices.black_box.field import BlackBox
 from hmmlab.devices.blocks import (
     clip,
     high_pass,
@@ -57,11 +58,15 @@ from hmmlab.devices.machines.genrou import Genrou
 from hmmlab.devices.machines.gensal import Gensal
 from hmmlab.devices.machines.infinite_bus import InfiniteBus
 from hmmlab.devices.machines.round_rotor import RoundRotor
+from hmmlab.devices.machines.shaft import Shaft
+from hmmlab.devices.power_stage import PowerStage
+from hmmlab.devices.sampled import delay, hold
 from hmmlab.devices.stabilizers.ieeest import Ieeest
 from hmmlab.devices.unit import Unit, power
 
 __all__ = [
     "Angle",
+    "BlackBox",
     "Current",
     "Dyr",
     "Esac1a",
@@ -81,6 +86,7 @@ __all__ = [
     "Machine",
     "Model",
     "Parameter",
+    "PowerStage",
     "Reading",
     "RemoteBranch",
     "RemoteBus",
@@ -88,6 +94,7 @@ __all__ = [
     "RoundRotor",
     "Setpoint",
     "Sexs",
+    "Shaft",
     "Source",
     "Speed",
     "Stabilizer",
@@ -97,8 +104,10 @@ __all__ = [
     "Unit",
     "clip",
     "cos",
+    "delay",
     "exp",
     "high_pass",
+    "hold",
     "inductor",
     "integrate",
     "lag",

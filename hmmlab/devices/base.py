@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
@@ -34,7 +35,7 @@ class _Field:
 class Parameter(_Field):
     """A constant that the user can set. Time constants may not be negative."""
 
-    default: float
+    default: Any
     units: str
     meaning: str
     above: float | None = None
@@ -50,6 +51,22 @@ class Parameter(_Field):
         return checks.number(name, value, above=self.above, at_least=self.least)
 
 
+class Numbers(tuple[float, ...]):
+    """The value of a `ListParameter`. A number's format applies to each of them."""
+
+    def __format__(self, spec: str) -> str:
+        return f"[{', '.join(format(number, spec) for number in self)}]"
+
+
+class ListParameter(Parameter):
+    """A list of constants, such as one for each mass. Its default is a `Numbers`."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        if isinstance(value, str | dict) or not isinstance(value, Iterable):
+            raise InputError(f"{name} must be a list of numbers, not {value!r}")
+        return Numbers(Parameter.checked(self, f"{name}[{i}]", x) for i, x in enumerate(value))
+
+
 @dataclass(frozen=True)
 class Setpoint(_Field):
     """A constant that `start` chooses. `SetpointStep` moves v_ref, p_ref and q_ref."""
@@ -60,10 +77,31 @@ class Setpoint(_Field):
 
 @dataclass(frozen=True)
 class State(_Field):
-    """A state: `start` gives its value and `equations` its `rate`. An unused one is left out."""
+    """A state: `start` gives its value and `equations` its `rate`. An unused one is left out.
+
+    One that `moves`, such as a clock, need not start in the steady state.
+    """
 
     units: str
     meaning: str
+    moves: bool = False
+
+    def traced(self, signal: Value) -> Value:
+        """What the field is in `equations`."""
+        return signal
+
+    def initial(self, started: Value, index: str) -> Value:
+        """The initial value of its `element` at `index`, from what `start` set the field to."""
+        return started[int(index)] if isinstance(started, list | tuple) else started
+
+
+class Discrete(State):
+    """A state that changes only at its samples. A held state becomes one."""
+
+
+def element(state: Value, index: int | str) -> Value:
+    """One of any number of further states that a field brings, named as "torque[2]"."""
+    return state.graph.leaf("state", f"{state.key}[{index}]")
 
 
 class Angle(State):
@@ -258,7 +296,7 @@ class Source(Model):
 class Machine(Source):
     """A synchronous machine. It reports `speed` and `rotor_angle`, and can take controllers."""
 
-    controllers: ClassVar[tuple[str, ...]] = ("exciter", "governor", "stabilizer")
+    controllers: ClassVar[tuple[str, ...]] = ("exciter", "governor", "stabilizer", "shaft")
     series = "ra", ("x", "xd", "xq", "xd1", "xq1", "xd2", "xq2", "xl")
 
 

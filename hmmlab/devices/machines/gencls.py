@@ -17,11 +17,11 @@ _LEAST_REACTANCE = 1e-5  # pu
 
 
 class Gencls(StatorMachine):
-    """A constant flux behind the transient reactance, on a rotor. It takes a governor only."""
+    """A constant flux behind the transient reactance, on a rotor. It takes no exciter."""
 
     dyr = Dyr("GENCLS", "h d")
 
-    controllers = ("governor",)
+    controllers = ("governor", "shaft")
 
     xd1 = Parameter(0.3, "pu", "transient reactance", above=0)
     h = Parameter(4.0, "s", "inertia constant", above=0)

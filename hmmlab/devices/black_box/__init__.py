@@ -1,0 +1,1 @@
+"""Compiled controllers: the IEEE/Cigre DLL interface, and co-simulation FMUs."""
