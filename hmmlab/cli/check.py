@@ -6,6 +6,7 @@ import argparse
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -97,7 +98,7 @@ def _notes(grid: Grid, in_full: bool) -> Iterator[str]:
 def _summary(grid: Grid, flow: PowerFlow) -> Iterator[str]:
     from hmmlab.grid.summary import balance
 
-    at, real = grid.bus_positions, [bus for bus in grid.buses if not bus.star]
+    at, real = grid.bus_positions, [b for b in compress(grid.buses, flow.live) if not b.star]
     size = {bus.number: abs(flow.voltage[at[bus.number]]) for bus in real}
     yield from ("", "Power flow: converged")
     yield from (f"  {line}" for line in balance(grid))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hmmlab.grid.data import GridData
+from hmmlab.grid.data import AnyGrid, GridData
 from hmmlab.grid.equipment import Branch
 
 
@@ -20,6 +21,36 @@ def islands(grid: GridData, branches: Iterable[Branch] | None = None) -> np.ndar
     ends = np.array([(position[b.from_bus], position[b.to_bus]) for b in joining], dtype=int)
     graph = sparse.csr_array((np.ones(len(ends)), tuple(ends.reshape(-1, 2).T)), shape=(size, size))
     return connected_components(graph, directed=False)[1]
+
+
+def live_buses(grid: GridData) -> np.ndarray:
+    """For each bus, whether branches in service join it to a generator or a slack bus."""
+    island, at = islands(grid), grid.bus_positions
+    sources = [at[g.bus] for g in grid.generators] + [at[b.number] for b in grid.buses if b.slack]
+    return np.isin(island, island[sources])
+
+
+def spare_buses(grid: GridData) -> np.ndarray:
+    """For each bus, whether it is dead but would be live once branches out of service close."""
+    closed = replace(grid, branches=grid.branches + grid.open_branches)
+    return live_buses(closed) & ~live_buses(grid)
+
+
+def without_buses(grid: AnyGrid, gone: set[int]) -> AnyGrid:
+    """The grid without these buses and all that is connected to them."""
+    closed, opened = (
+        tuple(b for b in pool if b.from_bus not in gone and b.to_bus not in gone)
+        for pool in (grid.branches, grid.open_branches)
+    )
+    return replace(
+        grid,
+        buses=tuple(bus for bus in grid.buses if bus.number not in gone),
+        branches=closed,
+        open_branches=opened,
+        loads=tuple(load for load in grid.loads if load.bus not in gone),
+        generators=tuple(g for g in grid.generators if g.bus not in gone),
+        components=tuple(c for c in grid.components if gone.isdisjoint(c.buses)),
+    )
 
 
 def levels(roots: Iterable[int], drops: Iterable[tuple[int, int, float]]) -> dict[int, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from html import escape
+from itertools import compress
 
 from hmmlab.devices import InfiniteBus, Machine
 from hmmlab.errors import InputError
@@ -27,6 +28,7 @@ def contents(grid: GridData) -> dict[str, str]:
     span = " to ".join(f"{kv:g}" for kv in sorted({*levels[:1], *levels[-1:]}))
     kinds = Counter(_kind(generator.source) for generator in grid.generators)
     models = Counter(type(m).__name__ for g in grid.generators for m in g.models.values())
+    others = Counter(type(component.model).__name__ for component in grid.components)
     return {
         "buses": f"{len(grid.buses) - stars}" + f" ({span} kV)" * bool(span),
         "lines": f"{len(grid.branches) - transformers}",
@@ -35,14 +37,16 @@ def contents(grid: GridData) -> dict[str, str]:
         "generators": f"{len(grid.generators)}"
         + f" ({', '.join(f'{kind}: {n}' for kind, n in kinds.most_common())})" * bool(kinds),
         "models": ", ".join(f"{n} {model}" for model, n in models.most_common()) or "none",
-    }
+    } | ({"components": ", ".join(f"{n} {kind}" for kind, n in others.items())} if others else {})
 
 
 def balance(grid: GridData) -> list[str]:
     """The power flow's totals and extremes."""
     flow, base, at = solve_power_flow(grid), grid.base_mva, grid.bus_positions
-    size = {bus.number: abs(flow.voltage[at[bus.number]]) for bus in grid.buses if not bus.star}
-    demand = sum(load.demand(size[load.bus]).real for load in grid.loads) * base
+    live = (bus.number for bus in compress(grid.buses, flow.live) if not bus.star)
+    size = {number: abs(flow.voltage[at[number]]) for number in live}
+    loads = sum(load.demand(size[load.bus]) for load in grid.loads if load.bus in size)
+    demand = (loads + flow.component_parts.sum()).real * base
     supply, losses = flow.generation.real.sum() * base, branch_powers(grid, flow).real.sum() * base
     shunts = supply - demand - losses
     low, high = min(size, key=size.__getitem__), max(size, key=size.__getitem__)

@@ -93,9 +93,7 @@ class Case:
         self.bus_types[bus.number] = bus_type
         self.highest_bus = max(self.highest_bus, bus.number)
         self.bus_places[bus.number] = record.place
-        if bus_type == ISOLATED_BUS:
-            self.findings.assume("buses marked as isolated play no part", bus.number)
-        elif not bus.kv and not bus.star:
+        if not bus.kv and not bus.star and bus_type != ISOLATED_BUS:
             self.findings.assume("buses without a base voltage have results in pu only", bus.number)
 
     def bus(self, record: Record, name: str) -> int:
@@ -106,7 +104,7 @@ class Case:
         return number
 
     def in_service(self, kind: str, label: object, status: bool, *buses: int) -> bool:
-        """Whether equipment is switched on and at live buses. It is noted if not."""
+        """Whether equipment is switched on, and none of `buses` is isolated. It is noted if not."""
         live = status and all(self.bus_types[bus] != ISOLATED_BUS for bus in buses)
         if not live:
             self.findings.assume(f"{kind} out of service or at isolated buses play no part", label)
@@ -127,7 +125,10 @@ class Case:
     def add_branch(self, record: Record, entry: BranchEntry, closed: bool) -> None:
         branch, entry.closed = entry.branch, closed
         ends = branch.from_bus, branch.to_bus
-        if not self.in_service("branches", branch.label, closed or ends[0] != ends[1], *ends):
+        # Isolated buses keep the branches among them, and the open ones that could energise them.
+        isolating = closed and [self.bus_types[end] for end in ends].count(ISOLATED_BUS) == 1
+        looped = ends[0] == ends[1] and (not closed or self.bus_types[ends[0]] == ISOLATED_BUS)
+        if not self.in_service("branches", branch.label, not (isolating or looped)):
             return
         if branch.from_bus == branch.to_bus:
             raise record.error(f"both ends are at bus {branch.from_bus}")

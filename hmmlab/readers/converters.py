@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 
 from hmmlab.errors import InputError
 from hmmlab.grid.equipment import Generator
-from hmmlab.grid.islands import islands
+from hmmlab.grid.islands import islands, live_buses
 from hmmlab.grid.powerflow.solution import solve_power_flow
 from hmmlab.readers.case import UNEQUIPPED, Case, Converter
 
@@ -16,7 +17,8 @@ _DOMINANT = 1e9  # MVA: generators at the same bus then keep their stored reacti
 
 def add_converters(case: Case) -> None:
     """Make each a part of its bus's load, with the reactive power that the power flow asks."""
-    live = [converter for converter in case.converters if converter.bus in case.buses]
+    energised = set(compress(case.buses, live_buses(case.grid())))
+    live = [converter for converter in case.converters if converter.bus in energised]
     for converter in live:
         case.add_load(converter.bus, -converter.power / case.base_mva)
     more = _to_hold_voltages(case, [converter for converter in live if converter.v])

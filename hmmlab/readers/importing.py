@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hmmlab.errors import InputError
+from hmmlab.grid.editing.common import with_dead_noted
 from hmmlab.grid.equipment import Generator
 from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow.solution import PowerFlow, solve_power_flow
@@ -53,7 +54,7 @@ def import_grid(file: str, dyr: str | None, skip_unsupported: bool) -> tuple[Gri
     _note_doubts(case, records.keys())
     with findings.subjects() as noted:
         grid = _at_rest(case, equipped(case, records))
-    return replace(grid, notes=findings.notes()), census(case, records, noted)
+    return with_dead_noted(replace(grid, notes=findings.notes())), census(case, records, noted)
 
 
 def _note_doubts(case: Case, modelled: Collection[str]) -> None:

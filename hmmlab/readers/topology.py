@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
+from itertools import compress
 
 from hmmlab.grid.equipment import Generator
-from hmmlab.grid.islands import islands
+from hmmlab.grid.islands import islands, live_buses, spare_buses
 from hmmlab.readers.case import ISOLATED_BUS, UNEQUIPPED, Case, GeneratorEntry
 from hmmlab.readers.records import Place
 
@@ -39,7 +40,7 @@ def _name_circuits(case: Case) -> None:
 
 
 def _energize(case: Case, island_of: dict[int, int]) -> None:
-    """Give a slack to each island that has a generator, and leave out those with neither."""
+    """Give a slack to each island with a generator. Leave out what no switching could energise."""
     note = case.findings.change
     live = {island_of[bus.number] for bus in case.buses.values() if bus.slack}
     for entry in sorted(case.generators, key=lambda entry: -entry.generator.p):
@@ -51,12 +52,7 @@ def _energize(case: Case, island_of: dict[int, int]) -> None:
     joined = {end for branch in case.grid().branches for end in (branch.from_bus, branch.to_bus)}
     generating = {entry.generator.bus for entry in case.generators}
     for number, bus in list(case.buses.items()):
-        if island_of[number] not in live:
-            del case.buses[number]
-            case.loads.pop(number, None)
-            if case.bus_types[number] != ISOLATED_BUS:
-                note("buses that no generator reaches are left out, with all that is there", number)
-        elif bus.slack and number not in generating:
+        if bus.slack and number not in generating:
             source = Generator(number, "SW", 0.0, case.base_mva, UNEQUIPPED, v=bus.voltage)
             if number in joined or number in case.loads or len(live) == 1:
                 case.generators.append(GeneratorEntry(source, case.bus_places[number]))
@@ -65,13 +61,26 @@ def _energize(case: Case, island_of: dict[int, int]) -> None:
                 del case.buses[number]
                 live.remove(island_of[number])
                 note("swing buses with nothing connected are left out", number)
+    _drop_loose_branches(case)
+    grid = case.grid()
+    for bus in compress(grid.buses, ~live_buses(grid) & ~spare_buses(grid)):
+        del case.buses[bus.number]
+        case.loads.pop(bus.number, None)
+        if case.bus_types[bus.number] == ISOLATED_BUS:
+            case.findings.assume("buses marked as isolated play no part", bus.number)
+        else:
+            note("buses that no generator reaches are left out, with all that is there", bus.number)
+    _drop_loose_branches(case)
+
+
+def _drop_loose_branches(case: Case) -> None:
     entries, case.branches = case.branches, []
-    for joining in entries:
-        if joining.branch.from_bus in case.buses and joining.branch.to_bus in case.buses:
-            case.branches.append(joining)
-        elif not joining.closed:
-            text = "branches out of service that end at a dead bus play no part"
-            case.findings.assume(text, joining.branch.label)
+    for entry in entries:
+        if entry.branch.from_bus in case.buses and entry.branch.to_bus in case.buses:
+            case.branches.append(entry)
+        elif not entry.closed:
+            text = "branches out of service that end at a bus which is left out play no part"
+            case.findings.assume(text, entry.branch.label)
 
 
 def _regulate(case: Case, island_of: dict[int, int]) -> None:

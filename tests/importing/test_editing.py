@@ -175,3 +175,10 @@ def test_the_power_flow_is_solved_once_for_grids_that_differ_in_their_models(val
     assert not np.allclose(other.angle, flow.angle)
     hl.power_flow(valley).angle[:] = 0
     assert off_stored(valley)[1] < 0.01
+
+
+@pytest.mark.parametrize("prepare", [lambda g: g, lambda g: g.with_bandwidth(2000)])
+def test_an_edited_built_in_grid_tells_its_two_sets_of_zero_sequence_values(prepare):
+    grid = prepare(hl.load("kundur")).with_line(7, 8, x=0.1).with_line(8, 9, x=0.1)
+    assert set(grid.branch_table().z0_z1) == {1, 3}
+    assert sum("Z0 = Z1" in note and "Z0/Z1 = 3" in note for note in grid.notes) == 1

@@ -175,13 +175,13 @@ def test_equipment_out_of_service_is_noted(tmp_path):
         switched="2,1,0,0,1,1,0,100,'',50",
     )
     grid = load(tmp_path, text, "1 GENCLS 1 3 0 /\n4 GENXYZ X 1 2 3 /")
-    assert phasors(grid) == {1: 1, 2: 1}
-    assert not grid.loads and len(grid.generators) == 1
+    assert phasors(grid) == {1: 1, 2: 1, 4: 0}
+    assert [load.bus for load in grid.loads] == [4] and len(grid.generators) == 1
     for parts in [
         ("isolated play", ": 3"),
         ("branches out", "isolated", "2-3:1"),
-        ("branches out", "dead bus", "2-4:1"),
-        ("no generator reaches", ": 4"),
+        ("branches out", "stay open", "2-4:1"),
+        ("dead until", ": 4"),
         ("generators out", "4:X"),
         ("type 1", "2:L"),
         ("shunts out", "(2)"),

@@ -105,9 +105,13 @@ def test_a_winding_voltage_of_zero_is_the_nominal_one(tmp_path):
 def test_open_branches(tmp_path):
     lines = "1,2,'1',0,0.3,0,,,,,,,,0\n1,2,'1',0,0.1\n2,3,'1',0,0.1,0,,,,,,,,0"
     grid = wound(tmp_path, unit("1,2", "", 0, status=0, circuit="T"), branch=lines)
-    assert [(b.label, b.x) for b in grid.open_branches] == [("1-2:1_2", 0.3), ("1-2:T", 0.1)]
+    assert [(b.label, b.x) for b in grid.open_branches] == [
+        ("1-2:1_2", 0.3),
+        ("2-3:1", 0.1),
+        ("1-2:T", 0.1),
+    ]
     assert grid.branches_named("2-1") == grid.branches
-    assert grid.branch_name("2-1:t") == "1-2:T" and noted(grid, "dead bus", "2-3:1")
+    assert grid.branch_name("2-1:t") == "1-2:T" and noted(grid, "dead until", ": 3")
     with pytest.raises(hl.InputError, match="could be 1-2:1_2 or 1-2:T"):
         grid.branches_named("1-2", prefer_open=True)
 

@@ -9,7 +9,7 @@ from hmmlab.errors import InputError
 from hmmlab.grid.data import AnyGrid, GridData
 from hmmlab.grid.editing.common import figure, general, real_bus, still_measured, swapped
 from hmmlab.grid.equipment import Bus, Load
-from hmmlab.grid.islands import islands
+from hmmlab.grid.islands import islands, without_buses
 
 _HIGHEST_NUMBER = 2**31 - 1
 
@@ -59,26 +59,12 @@ def with_bus_changed(
 
 
 def without_bus(grid: AnyGrid, bus: int) -> AnyGrid:
-    """Remove a bus with its load, its generators and every line and transformer at it."""
+    """Remove a bus with its load, generators and components, and every branch at it."""
     number = real_bus(grid, bus)
     stars = {b.number for b in grid.buses if b.star}
-    gone = {number} | {b.to_bus for b in grid.branches if b.from_bus == number} & stars
-    return still_measured(without_buses(grid, gone), f"bus {number}")
-
-
-def without_buses(grid: AnyGrid, gone: set[int]) -> AnyGrid:
-    closed, opened = (
-        tuple(b for b in pool if b.from_bus not in gone and b.to_bus not in gone)
-        for pool in (grid.branches, grid.open_branches)
-    )
-    return replace(
-        general(grid),
-        buses=tuple(bus for bus in grid.buses if bus.number not in gone),
-        branches=closed,
-        open_branches=opened,
-        loads=tuple(load for load in grid.loads if load.bus not in gone),
-        generators=tuple(g for g in grid.generators if g.bus not in gone),
-    )
+    branches = grid.branches + grid.open_branches
+    gone = {number} | {b.to_bus for b in branches if b.from_bus == number} & stars
+    return still_measured(without_buses(general(grid), gone), f"bus {number}")
 
 
 def with_slack(grid: AnyGrid, bus: int) -> AnyGrid:

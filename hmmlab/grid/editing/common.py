@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from hmmlab import checks
 from hmmlab.errors import InputError
 from hmmlab.grid.data import AnyGrid, GridData
+from hmmlab.grid.islands import spare_buses
 from hmmlab.grid.remotes import sites
 
 _LARGEST = 1e12  # no grid has such a figure, and within it no product overflows
+_DEAD = "Assumed: buses behind open branches are dead until a BranchClose energises them"
+_MIXED_ZERO_SEQUENCE = (
+    "Assumed: a built-in grid's own branches have Z0 = Z1 and grounded-wye windings, and its "
+    "generators have no path to ground. Added lines have Z0/Z1 = 3 unless told otherwise, and "
+    "added transformers follow their vector group. Ground faults depend on these values "
+    "(with_zero_sequence and with_grounding set them)"
+)
 _IDENTIFIER = re.compile(r"[^\s:,'\"/-]{1,12}")
 
 
@@ -50,10 +59,19 @@ def noted(grid: AnyGrid, note: str) -> AnyGrid:
 
 def general(grid: AnyGrid) -> AnyGrid:
     """With the circuit that any grid can have. A built-in grid's own needs its own network."""
-    if grid.bandwidth:
-        return grid
+    if not grid.imported:
+        grid = noted(grid, _MIXED_ZERO_SEQUENCE)
     note = "Assumed: with its network changed, this grid is simulated as an imported one is"
-    return noted(replace(grid, imported=True), note)
+    return grid if grid.bandwidth else noted(replace(grid, imported=True), note)
+
+
+def with_dead_noted(grid: AnyGrid) -> AnyGrid:
+    """With a note that names the buses which are dead behind open branches, if any are."""
+    notes = [note for note in grid.notes if not note.startswith(_DEAD)]
+    spare = compress(grid.buses, spare_buses(grid)) if grid.open_branches else ()
+    if dead := [str(bus.number) for bus in spare if not bus.star]:
+        notes.append(f"{_DEAD} ({len(dead)}): {', '.join(dead)}")
+    return replace(grid, notes=tuple(notes))
 
 
 def still_measured(grid: AnyGrid, removed: str) -> AnyGrid:
@@ -65,4 +83,4 @@ def still_measured(grid: AnyGrid, removed: str) -> AnyGrid:
             list(sites(grid, generator))
         except InputError as error:
             raise InputError(f"{removed} cannot go, since a model measures it. {error}") from None
-    return grid
+    return with_dead_noted(grid)

@@ -19,6 +19,7 @@ from hmmlab.grid.editing.common import (
     real_bus,
     still_measured,
     swapped,
+    with_dead_noted,
 )
 from hmmlab.grid.equipment import ROLES, Generator
 
@@ -79,7 +80,8 @@ def with_generator(
         "Assumed: an added generator has no path to ground, but an infinite bus has X0 = X "
         "(with_grounding sets it)"
     )
-    return noted(dispatched(grid, len(grid.generators) - 1, given | {"mw": mw}), note)
+    grid = dispatched(grid, len(grid.generators) - 1, given | {"mw": mw})
+    return with_dead_noted(noted(grid, note))
 
 
 def without_generator(grid: AnyGrid, generator: str | int) -> AnyGrid:

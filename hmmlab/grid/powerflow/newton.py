@@ -3,18 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from hmmlab.errors import InputError
 from hmmlab.grid.data import GridData
+from hmmlab.grid.equipment import Attachment
 from hmmlab.grid.islands import levels
 
 _MAX_ITERATIONS = 40
 _STILL_GOOD = 0.05  # a Jacobian is kept while each step cuts the mismatch to this share
 _ROUNDING = 16 * np.finfo(float).eps  # of a bus's balance, per pu of admittance at it
 _LARGEST_TURN, _LARGEST_SHARE = 1.0, 0.4  # of an angle (rad) and of a magnitude, in one step
+_HALVINGS = 12  # of a step that overshoots the steep part of a component's characteristic
+_DIFFERENCE = 1e-7  # pu of voltage, for the slope of that characteristic
+_COMPONENT_TOLERANCE = 1e-11  # pu: a model may itself iterate to find what it draws
+
+
+def demand(component: Attachment, voltage: float, base_mva: float) -> np.ndarray:
+    """The complex powers that a component's equations and its impedance draw at this voltage
+    across it, in pu of the grid's base."""
+    model: Any = component.model
+    scheduled = complex(component.mw, component.mvar) / component.mva
+    try:
+        drawn = model.demand(complex(voltage), scheduled)
+    except InputError as error:
+        raise InputError(f"component {component.label}: {error}") from None
+    linear = voltage**2 / np.conj(model.impedance) if model.impedance else 0
+    return np.array([drawn, linear], complex) * component.mva / base_mva
 
 
 @dataclass(frozen=True)
@@ -43,7 +62,7 @@ class Solution:
 
 
 class PhasorNetwork:
-    """A grid's admittance matrix and loads."""
+    """A grid's admittance matrix, its loads and the components at its buses."""
 
     def __init__(self, grid: GridData) -> None:
         self.size = size = len(grid.buses)
@@ -64,40 +83,51 @@ class PhasorNetwork:
         self._rows = np.concatenate([first, second, first, second, buses])
         self._columns = np.concatenate([first, second, second, first, buses])
         self._admittances = np.concatenate(entries)
-        self._tolerance = _ROUNDING * np.tile(1 + self._by_bus(abs(self._admittances)), 2)
+        self._tolerance = _ROUNDING * np.tile(1 + self._by_bus(abs(self._admittances)).real, 2)
         self._loads = np.zeros((3, size), complex)
         for load in grid.loads:
             self._loads[:, position[load.bus]] += load.power, load.current, load.admittance
+        self._base_mva = grid.base_mva
+        self._shunts = [(position[c.buses[0]], c) for c in grid.components if len(c.buses) == 1]
+        for at, _ in self._shunts:
+            self._tolerance[[at, at + size]] += _COMPONENT_TOLERANCE
 
     def solve(self, start: np.ndarray, scheduled: np.ndarray, controls: Controls) -> Solution:
         """Balance the `scheduled` generation [active, reactive], or come as close as can be."""
         size = self.size
         free = np.ones(2 * size, bool)
         free[controls.held] = False
-        point, injections = start.copy(), np.zeros(2 * size)
-        solutions: list[Solution] = []
-        factors = None
-        for _ in range(_MAX_ITERATIONS):
-            flows = self._flows(point)
+
+        def balance(point: np.ndarray, injections: np.ndarray) -> Solution:
             supplied = np.bincount(
                 controls.rows, controls.weights * injections[controls.held], 2 * size
             )
-            mismatch = self._drawn(point, flows) - scheduled - supplied
+            flows = self._flows(point)
+            drawn = self._by_bus(flows) + self._demand(point[size:])
+            mismatch = np.concatenate([drawn.real, drawn.imag]) - scheduled - supplied
             tolerance = self._tolerance * max(1.0, abs(point).max()) + _ROUNDING * abs(supplied)
-            converged = bool((abs(mismatch) <= tolerance).all())
-            solutions.append(Solution(point, injections, mismatch, converged))
-            if converged:
-                return solutions[-1]
-            if factors is None or solutions[-1].error > _STILL_GOOD * solutions[-2].error:
-                jacobian = self._jacobian(point, flows, free, controls)
+            return Solution(point, injections, mismatch, bool((abs(mismatch) <= tolerance).all()))
+
+        solutions, factors = [balance(start.copy(), np.zeros(2 * size))], None
+        while not (last := solutions[-1]).converged and len(solutions) < _MAX_ITERATIONS:
+            point = last.point
+            if factors is None or last.error > _STILL_GOOD * solutions[-2].error:
+                jacobian = self._jacobian(point, free, controls)
                 try:  # it is too sparse to gain from SuperLU's dense blocks
                     factors = splu(jacobian, relax=1, panel_size=1)
                 except RuntimeError:  # singular
                     break
-            step = factors.solve(-mismatch)
+            step = factors.solve(-last.mismatch)
             turn, rise = abs(step * free).reshape(2, size)
             step /= max(1, turn.max() / _LARGEST_TURN, (rise / point[size:]).max() / _LARGEST_SHARE)
-            point, injections = point + step * free, injections + step * ~free
+            for _ in range(_HALVINGS if self._shunts else 1):
+                trial = balance(point + step * free, last.injections + step * ~free)
+                if trial.converged or trial.error < last.error:
+                    break
+                step /= 2
+            solutions.append(trial)
+        if last.converged:
+            return last
         solutions[0].mismatch[controls.rows] = 0  # what the free injections would make up
         return min(solutions, key=lambda solution: solution.error)
 
@@ -125,34 +155,34 @@ class PhasorNetwork:
         return float(abs(np.angle(np.exp(1j * across))).max(initial=0.0))
 
     def _by_bus(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self._rows, values, self.size)
+        real, imag = (np.bincount(self._rows, v, self.size) for v in (values.real, values.imag))
+        return real + 1j * imag
 
     def _flows(self, point: np.ndarray) -> np.ndarray:
         """Each matrix entry's part of the complex power that leaves its row's bus."""
         voltage = point[self.size :] * np.exp(1j * point[: self.size])
         return voltage[self._rows] * (self._admittances * voltage[self._columns]).conj()
 
-    def _drawn(self, point: np.ndarray, flows: np.ndarray) -> np.ndarray:
-        magnitude = point[self.size :]
+    def _demand(self, magnitude: np.ndarray) -> np.ndarray:
         power, current, admittance = self._loads
-        demand = power + (current + admittance * magnitude) * magnitude
-        return np.concatenate(
-            [self._by_bus(flows.real) + demand.real, self._by_bus(flows.imag) + demand.imag]
-        )
+        drawn = power + (current + admittance * magnitude) * magnitude
+        for at, component in self._shunts:
+            drawn[at] += demand(component, magnitude[at], self._base_mva).sum()
+        return drawn
 
     def _jacobian(
-        self, point: np.ndarray, flows: np.ndarray, free: np.ndarray, controls: Controls
+        self, point: np.ndarray, free: np.ndarray, controls: Controls
     ) -> sparse.csc_array:
         """By the point's free entries; a held entry's column is that of its injection."""
-        size, magnitude = self.size, point[self.size :]
-        outflow = self._by_bus(flows.real) + 1j * self._by_bus(flows.imag)
-        _, current, admittance = self._loads
+        size, magnitude, flows = self.size, point[self.size :], self._flows(point)
+        outflow = self._by_bus(flows)
+        rise = self._demand(magnitude + _DIFFERENCE) - self._demand(magnitude - _DIFFERENCE)
         slopes = np.concatenate(
             [
                 -1j * flows,
                 1j * outflow,
                 flows / magnitude[self._columns],
-                outflow / magnitude + current + 2 * admittance * magnitude,
+                outflow / magnitude + rise / (2 * _DIFFERENCE),
             ]
         )
         rows = np.concatenate([self._rows, self._buses] * 2)

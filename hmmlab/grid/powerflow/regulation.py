@@ -8,6 +8,7 @@ from hmmlab.grid.data import GridData
 from hmmlab.grid.powerflow.newton import Controls, Solution
 
 _MARGIN = 1e-8  # pu by which a limit or a set-point must be passed to count
+_STORED_DIGITS = 1e-4  # pu; how closely a solved file gives an output or a voltage
 _MAX_RELEASES = 4  # after these a plant stays at its limit, so that the switching ends
 
 
@@ -44,8 +45,24 @@ class Regulation:
         self._bus, self._target = buses.astype(int), targets.astype(int)
         _, first, group = np.unique(self._target, return_index=True, return_inverse=True)
         self._setpoint = setpoints[first][group]
-        self._side = np.where(self._low < self._high, 0, 1)  # -1 or 1 at a limit, 0 between
-        self._releases = np.where(self._low < self._high, 0, _MAX_RELEASES)
+        stored = [sum(grid.generators[i].q for i in self._regulating(at)) for at in self._bus]
+        shortfall = self._setpoint - [grid.buses[at].voltage for at in self._target]
+        at_high = (stored > self._high - _STORED_DIGITS) & (shortfall > _STORED_DIGITS)
+        at_low = (stored < self._low + _STORED_DIGITS) & (shortfall < -_STORED_DIGITS)
+        self.stored_sides = 1 * at_high - at_low  # where the file's own solution has each plant
+
+    def start(self, sides: np.ndarray) -> None:
+        """Put each plant at its lower limit (-1), at its upper one (1), or between them (0)."""
+        self._side = np.where(self._low < self._high, sides, 1)
+        self._releases = np.zeros(len(sides), int)
+        self.settled = False  # whether no plant is at a limit that it would rather leave
+
+    def release_lower_limits(self) -> bool:
+        """Where the voltage collapses, no plant goes on absorbing all it can. True if any did."""
+        released = (self._side < 0) & (self._releases < _MAX_RELEASES)
+        self._releases += released
+        self._side[released] = 0
+        return bool(released.any())
 
     def scheduled(self) -> np.ndarray:
         """The generation [active, reactive] that is fixed or at a limit."""
@@ -66,8 +83,12 @@ class Regulation:
         point[self._size + self._target[active]] = self._setpoint[active]
         return point
 
-    def switch(self, solution: Solution) -> bool:
-        """Put plants at the limits they passed and release those that need not be; True if any."""
+    def switch(self, solution: Solution, cautious: bool) -> bool:
+        """Put plants at the limits they passed and release those that need not be; True if any.
+
+        If `cautious`, the lower limits wait until the upper ones have settled. That takes more
+        rounds, but neighbours cannot then drive each other from limit to limit.
+        """
         asked = self._asked(solution)
         free = self._side == 0
         over, under = free & (asked > self._high + _MARGIN), free & (asked < self._low - _MARGIN)
@@ -77,7 +98,11 @@ class Regulation:
             self._at_limit() - asked,
             solution.point[self._size + self._target] - self._setpoint,
         )
-        released = (self._side * excess > _MARGIN) & (self._releases < _MAX_RELEASES)
+        misplaced = (self._side * excess > _MARGIN) & (self._low < self._high)
+        self.settled = not misplaced.any()
+        released = misplaced & (self._releases < _MAX_RELEASES * (1 + 4 * cautious))
+        if cautious and (over | (released & (self._side > 0))).any():
+            under[:], released[self._side < 0] = False, False
         self._releases += released
         self._side = np.select([over, under, released], [1, -1, 0], self._side)
         return bool((over | under | released).any())

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import compress
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
@@ -11,8 +13,9 @@ import numpy as np
 
 from hmmlab.errors import InputError
 from hmmlab.grid.data import GridData
-from hmmlab.grid.islands import islands
-from hmmlab.grid.powerflow.newton import PhasorNetwork, Solution
+from hmmlab.grid.equipment import Attachment, Branch
+from hmmlab.grid.islands import islands, spare_buses, without_buses
+from hmmlab.grid.powerflow.newton import PhasorNetwork, Solution, demand
 from hmmlab.grid.powerflow.regulation import Regulation
 
 if TYPE_CHECKING:
@@ -23,6 +26,8 @@ _BUSES_NAMED = 5
 _REMEMBERED = 8  # solutions
 _DISPATCH = attrgetter("bus", "p", "q", "v", "mva", "q_min", "q_max", "regulated_bus", "q_share")
 _DOUBTFUL = 0.8  # pu; below it Newton may have found the lower of two solutions
+_FIRST_DROP, _LEAST_DROP = 0.05, 1e-7  # pu across a series component
+_OPEN = 1e-9  # pu; a series component of less admittance joins nothing
 
 
 @dataclass(frozen=True)
@@ -30,13 +35,24 @@ class PowerFlow:
     voltage: np.ndarray  # complex, by bus
     angle: np.ndarray  # degrees, by bus; not wrapped at ±180
     generation: np.ndarray  # complex, by generator, in pu of the grid's base
+    component_parts: np.ndarray  # complex, by component: what its equations and impedance draw
+
+    @property
+    def component_power(self) -> np.ndarray:
+        """What each component's equations draw, in pu of the grid's base."""
+        return self.component_parts[:, 0]
+
+    @property
+    def live(self) -> np.ndarray:
+        """False for each bus that is dead until a branch closes."""
+        return self.voltage != 0
 
 
 def power_flow(grid: GridData, limits: bool = True) -> xr.Dataset:
     """Bus voltages, generator outputs, branch flows and losses, in pu of the grid's base.
 
     `limits` are the generators' reactive limits. Taps and switched shunts stay as stored.
-    The star points of transformers are left out.
+    A bus that is dead behind an open branch has no voltage. Star points are left out.
     """
     import xarray as xr
 
@@ -56,6 +72,16 @@ def power_flow(grid: GridData, limits: bool = True) -> xr.Dataset:
         "active_loss": ("branch", losses.real, "active power lost", "pu"),
         "reactive_loss": ("branch", losses.imag, "reactive power absorbed", "pu"),
     }
+    labels = {"component": [c.label for c in grid.components]} if grid.components else {}
+    if labels:
+        drawn = flow.component_parts.sum(axis=1)
+        variables["component_active_power"] = "component", drawn.real, "active power drawn", "pu"
+        variables["component_reactive_power"] = (
+            "component",
+            drawn.imag,
+            "reactive power drawn",
+            "pu",
+        )
     return xr.Dataset(
         {
             name: (dimension, values.copy(), {"long_name": long_name, "units": units})
@@ -66,6 +92,7 @@ def power_flow(grid: GridData, limits: bool = True) -> xr.Dataset:
             "generator": [generator.label for generator in grid.generators],
             "branch": [branch.label for branch in grid.branches],
             "end": ["from", "to"],
+            **labels,
         },
         attrs={"name": grid.name, "base_mva": grid.base_mva},
     )
@@ -86,8 +113,8 @@ def solve_power_flow(grid: GridData, limits: bool = True) -> PowerFlow:
     Grids that differ only in their models or bandwidth share one solution, which is read-only.
     """
     dispatch = tuple(map(_DISPATCH, grid.generators))
-    data = grid.buses, grid.branches, grid.loads, dispatch
-    return _remembered(_Problem(data, bool(limits), grid))
+    data = grid.buses, grid.branches, grid.open_branches, grid.loads, grid.components, dispatch
+    return _remembered(_Problem((grid.base_mva, *data), bool(limits), grid))
 
 
 @dataclass(frozen=True)
@@ -99,8 +126,8 @@ class _Problem:
 
 @lru_cache(maxsize=_REMEMBERED)
 def _remembered(problem: _Problem) -> PowerFlow:
-    flow = _shared_across_ties(problem.grid, problem.limits)
-    for values in (flow.voltage, flow.angle, flow.generation):
+    flow = _with_components(problem.grid, problem.limits)
+    for values in vars(flow).values():
         values.flags.writeable = False
     return flow
 
@@ -110,8 +137,80 @@ def forget_power_flows() -> None:
     _remembered.cache_clear()
 
 
+def _with_components(grid: GridData, limits: bool) -> PowerFlow:
+    """A series component is the impedance that it has at the voltage which falls across it."""
+    series, at = [c for c in grid.components if len(c.buses) == 2], grid.bus_positions
+
+    def across(flow: PowerFlow, component: Attachment) -> float:
+        first, *second = (flow.voltage[at[bus]] for bus in component.buses)
+        return float(abs(first - sum(second)))
+
+    def solved(log_drops: np.ndarray) -> PowerFlow:
+        links, opened = list(grid.branches), list(grid.open_branches)
+        for component, drop in zip(series, np.exp(log_drops).clip(_LEAST_DROP, 10), strict=True):
+            admittance = demand(component, drop, grid.base_mva).sum().conjugate() / drop**2
+            z, pool = (1 / admittance, links) if abs(admittance) > _OPEN else (1j, opened)
+            first, second = component.buses
+            pool.append(Branch(first, second, component.id, z.real, z.imag, transformer=True))
+        return _live_part(replace(grid, branches=tuple(links), open_branches=tuple(opened)), limits)
+
+    def residual(log_drops: np.ndarray) -> np.ndarray:
+        flow = solved(log_drops)
+        return np.log([max(across(flow, c), _LEAST_DROP) for c in series]) - log_drops
+
+    log_drops = np.full(len(series), np.log(_FIRST_DROP))
+    if series:
+        from scipy.optimize import root
+
+        found = root(residual, log_drops, tol=1e-12, options={"factor": 1})
+        log_drops = found.x
+        for component, u, error in zip(series, log_drops, found.fun, strict=True):
+            if not abs(error) * np.exp(u) < _OPEN:
+                raise _unserved(grid, component)
+    flow = solved(log_drops)
+    for position, component in enumerate(grid.components):
+        if flow.live[[at[bus] for bus in component.buses]].all():
+            drop = across(flow, component)
+            drawn = demand(component, max(drop, _LEAST_DROP), grid.base_mva)
+            if drop < _LEAST_DROP < abs(drawn[0]):
+                raise _unserved(grid, component)
+            flow.component_parts[position] = drawn
+    return flow
+
+
+def _unserved(grid: GridData, component: Attachment) -> InputError:
+    return InputError(
+        f"{grid.name}: the power flow finds no voltage across component {component.label} at "
+        "which it draws its power"
+    )
+
+
+def _live_part(grid: GridData, limits: bool) -> PowerFlow:
+    """Buses that are dead behind open branches have no voltage."""
+    if not grid.buses:
+        raise InputError(f"{grid.name} has no buses yet (with_bus adds one)")
+    island = islands(grid)
+    live = np.isin(island, island[[bus.slack for bus in grid.buses]])
+    dead = {bus.number for bus in compress(grid.buses, ~live)}
+    for bus in compress(grid.buses, ~live & ~spare_buses(grid)) if dead else ():
+        raise InputError(
+            f"{grid.name}: the island of bus {bus.number} has no slack bus. Connect it, if only "
+            "by a branch that is out of service, or make a generator's bus the slack (with_slack), "
+            "or remove it (without_bus)."
+        )
+    for g in grid.generators:
+        if g.v and g.regulated_bus in dead:
+            raise InputError(
+                f"{grid.name}: generator {g.label} cannot hold the voltage of bus "
+                f"{g.regulated_bus}, which is dead"
+            )
+    flow = _shared_across_ties(without_buses(grid, dead) if dead else grid, limits)
+    voltage, angle = np.zeros(len(live), complex), np.zeros(len(live))
+    voltage[live], angle[live] = flow.voltage, flow.angle
+    return PowerFlow(voltage, angle, flow.generation, np.zeros((len(grid.components), 2), complex))
+
+
 def _shared_across_ties(grid: GridData, limits: bool) -> PowerFlow:
-    _require_slacks(grid)
     hosts = _hosts(grid)
     if not hosts:
         return _solved(grid, limits)
@@ -143,7 +242,10 @@ def _hosts(grid: GridData) -> dict[int, int]:
 def _solved(grid: GridData, limits: bool) -> PowerFlow:
     network, regulation = PhasorNetwork(grid), Regulation(grid, limits)
 
-    def solve(start: np.ndarray) -> Solution:
+    angles = np.radians([bus.angle for bus in grid.buses])
+    stored = np.concatenate([angles, [bus.voltage for bus in grid.buses]])
+
+    def solve_from(start: np.ndarray) -> Solution:
         point = regulation.at_setpoints(start)
         return network.solve(point, regulation.scheduled(), regulation.controls())
 
@@ -151,39 +253,43 @@ def _solved(grid: GridData, limits: bool) -> PowerFlow:
         upright = found.converged and network.widest_angle(found.point) < np.pi / 2
         return upright, _lowest_voltage(found), -found.error
 
-    angles = np.radians([bus.angle for bus in grid.buses])
-    stored = np.concatenate([angles, [bus.voltage for bus in grid.buses]])
-    solution = solve(stored)
-    if merit(solution) < (True, _DOUBTFUL):
-        flat = solve(network.flat_start(stored, regulation.scheduled(), regulation.slack))
-        solution = max(solution, flat, key=merit)
-    if not solution.converged:
-        raise _failure(grid, solution, "")
-    while regulation.switch(solution):
-        solution = solve(solution.point)
+    def solve(start: np.ndarray) -> Solution:
+        found = solve_from(start)
+        if merit(found) >= (True, _DOUBTFUL):
+            return found
+        flat = network.flat_start(stored, regulation.scheduled(), regulation.slack)
+        return max(found, solve_from(flat), key=merit)
+
+    def within_limits(sides: np.ndarray, cautious: bool) -> Solution:
+        regulation.start(sides)
+        point, found = stored, solve(stored)
+        while (
+            regulation.switch(found, cautious)
+            if found.converged
+            else regulation.release_lower_limits()
+        ):
+            point = found.point if found.converged else point
+            found = solve(point)
+        return found
+
+    solution = within_limits(regulation.stored_sides, cautious=False)
+    if limits and not (solution.converged and regulation.settled):
+        first = copy(regulation), solution
+        solution = within_limits(0 * regulation.stored_sides, cautious=True)
         if not solution.converged:
-            hint = " within the reactive limits (it does for grid.without_reactive_limits())"
-            raise _failure(grid, solution, hint)
+            regulation, solution = first
+    if not solution.converged:
+        if limits:
+            _solved(grid, limits=False)  # which raises if the limits are not the cause
+        hint = " within the reactive limits (it does for grid.without_reactive_limits())"
+        raise _failure(grid, solution, hint * limits)
     angle, magnitude = solution.point.reshape(2, -1)
     voltage = magnitude * np.exp(1j * angle)
-    return PowerFlow(voltage, np.degrees(angle), regulation.generation(solution))
+    return PowerFlow(voltage, np.degrees(angle), regulation.generation(solution), np.empty(0))
 
 
 def _lowest_voltage(solution: Solution) -> float:
     return float(solution.point.reshape(2, -1)[1].min()) if solution.converged else 0.0
-
-
-def _require_slacks(grid: GridData) -> None:
-    if not grid.buses:
-        raise InputError(f"{grid.name} has no buses yet (with_bus adds one)")
-    island = islands(grid)
-    served = np.isin(island, island[[bus.slack for bus in grid.buses]])
-    if not served.all():
-        bus = grid.buses[served.argmin()]
-        raise InputError(
-            f"{grid.name}: the island of bus {bus.number} has no slack bus. Connect it, or make "
-            "a generator's bus the slack (with_slack), or remove it (without_bus)."
-        )
 
 
 def _failure(grid: GridData, solution: Solution, condition: str) -> InputError:

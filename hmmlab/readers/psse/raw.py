@@ -101,7 +101,7 @@ def _add_load(case: Case, record: Record) -> None:
     label = f"{bus}:{record.text('ID', '1').upper()}"
     power, current = record.pair("PL", "QL"), record.pair("IP", "IQ")
     admittance = record.pair("YP", "YQ").conjugate()  # YQ alone is positive when capacitive
-    if not case.in_service("loads", label, _is_on(record, "STATUS"), bus):
+    if not case.in_service("loads", label, _is_on(record, "STATUS")):
         return
     if record.integer("DGENF", 0) and (generation := record.pair("DGENP", "DGENQ")):
         power -= generation
@@ -111,13 +111,13 @@ def _add_load(case: Case, record: Record) -> None:
 
 def _add_fixed_shunt(case: Case, record: Record) -> None:
     bus, admittance = case.bus(record, "I"), record.pair("GL", "BL")
-    if case.in_service("shunts", f"bus {bus}", _is_on(record, "STATUS"), bus):
+    if case.in_service("shunts", f"bus {bus}", _is_on(record, "STATUS")):
         case.add_shunt(bus, admittance / case.base_mva)
 
 
 def _add_switched_shunt(case: Case, record: Record) -> None:
     bus, susceptance = case.bus(record, "I"), record.number("BINIT", 0.0)
-    if case.in_service("shunts", f"bus {bus}", _is_on(record, "STAT"), bus):
+    if case.in_service("shunts", f"bus {bus}", _is_on(record, "STAT")):
         case.add_shunt(bus, 1j * susceptance / case.base_mva)
         case.findings.assume("switched shunts stay at their stored value", f"bus {bus}")
 
