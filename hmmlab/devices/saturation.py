@@ -38,6 +38,6 @@ def require_rising(model: Model, first: Point, second: Point) -> None:
     (low, at_low), (high, at_high) = sorted((first, second))
     if saturates(first, second) and (low == high or low * at_low >= high * at_high):
         raise InputError(
-            f"{type(model).__name__}: the saturation's extra excitation E S(E) must rise with E, "
+            f"{type(model).__name__}: saturation must rise with the flux, as E S(E) with E, "
             f"but S({low:g}) = {at_low:g} and S({high:g}) = {at_high:g}"
         )
