@@ -13,7 +13,7 @@ from hmmlab.devices import Exciter, Governor, Model, Source, Stabilizer
 # Where two models have the same set-point, a step goes to the later one.
 ROLES = (
     *("source", "exciter", "governor", "stabilizer"),
-    *("drivetrain", "aerodynamics", "pitch", "torque", "electrical", "plant"),
+    *("drivetrain", "aerodynamics", "pitch", "torque", "electrical", "plant", "shaft"),
 )
 # pu. A tie's current is its voltage drop over this, and rounding leaves ten digits of that.
 LEAST_IMPEDANCE = 1e-6
@@ -128,10 +128,16 @@ class Generator:
     aerodynamics: Model | None = None
     pitch: Model | None = None
     torque: Model | None = None
+    shaft: Model | None = None  # a machine's masses and springs
 
     @property
     def label(self) -> str:
         return f"{self.bus}:{self.id}"
+
+    @property
+    def inertia(self) -> float:
+        """The inertia constant in seconds; a shaft replaces the machine's."""
+        return float(sum(self.shaft.values["h"])) if self.shaft else self.source.inertia
 
     @property
     def models(self) -> dict[str, Model]:
