@@ -63,6 +63,9 @@ class Circuit:
         self.joined: dict[int, int] = {}  # each node behind a breaker, and its bus
         self.origins: dict[int, Origin] = {}  # for an element that a stored state lacks
         self.handovers: dict[int, dict[int, Origin]] = {}  # what an owner sets when it arrives
+        self.xr_floor = True  # whether lossless paths get a resistance away from the fundamental
+        self.floor_entries: list[Stamps] = []  # that resistance, which is among the stamps too
+        self.compensated = np.zeros(0, dtype=bool)  # by bus: whether a series capacitor is near
         self._chunks: list[Stamps] = []
 
     @property

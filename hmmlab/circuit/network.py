@@ -17,6 +17,7 @@ from hmmlab.circuit.circuit import (
     PORTS_OF_A_BRANCH,
     Circuit,
 )
+from hmmlab.circuit.compensation import compensated_buses
 from hmmlab.circuit.paths import add_paths
 from hmmlab.circuit.shunts import Shunt, add_groundings, add_holders, add_shunts, add_terminals
 from hmmlab.circuit.stray import stray_of
@@ -42,6 +43,7 @@ class Network:
         grid = self.grid
         self.circuit = Circuit(2 * np.pi * grid.frequency, switched_owners(timetable))
         self.buses = self.circuit.elements([f"bus {bus.number}" for bus in grid.buses])
+        self.circuit.xr_floor, self.circuit.compensated = grid.xr_floor, compensated_buses(grid)
         # The fundamental over the bandwidth. A built-in grid has one only for what events add.
         self._events_slowness = grid.frequency / (grid.bandwidth or DEFAULT_BANDWIDTH)
         self.slowness = self._events_slowness if grid.bandwidth else 0.0

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmlab.circuit.circuit import NO_PORT, Circuit
+from hmmlab.circuit.xr_floor import HIGHEST_X_OVER_R, add_floor
 
-HIGHEST_X_OVER_R = 100.0  # away from the fundamental; a lossless loop would never settle
 _DAMPING = 0.05  # of the resistor across an inductor: its current over theirs, at the bandwidth
 _CAPACITOR_INDUCTANCE = 0.1  # of a series capacitor, over the one that rings at the bandwidth
-_LAG = 0.02  # s, of the filter that tells the fundamental from the rest
+_DAMPER_LAG = 3.0  # radians at the bandwidth, of that resistor with a capacitor in series
 
 
 class Paths(NamedTuple):
@@ -29,7 +29,7 @@ class Paths(NamedTuple):
     impedances: np.ndarray  # (α β or zero, path)
     owners: np.ndarray
     ports: np.ndarray  # (path, end)
-    credit: np.ndarray  # the susceptance across it that its own charging already gives
+    credit: np.ndarray  # (α β or zero, path): the susceptance across it that its charging gives
 
     def where(self, chosen: Any) -> Paths:
         return Paths(
@@ -39,7 +39,7 @@ class Paths(NamedTuple):
             self.impedances[:, chosen],
             self.owners[chosen],
             self.ports[chosen],
-            self.credit[chosen],
+            self.credit[:, chosen],
         )
 
 
@@ -61,25 +61,36 @@ def paths(
         np.broadcast_to(np.asarray(impedances, dtype=complex), (2, count)),
         np.broadcast_to(owners, count),
         np.broadcast_to(ports, nodes.shape),
-        np.broadcast_to(credit, count),
+        np.broadcast_to(credit, (2, count)),
     )
 
 
-def add_paths(circuit: Circuit, all_paths: Paths, slowness: float) -> None:
-    """`slowness` is the fundamental over the bandwidth. At 0 each path is a plain R-L."""
+def add_paths(circuit: Circuit, all_paths: Paths, inverse_bandwidth: float) -> None:
+    """`inverse_bandwidth` is the fundamental over the bandwidth. At 0 each path is a plain R-L."""
     capacitive = all_paths.impedances[0].imag < 0
     for own, behind in ((all_paths.where(~capacitive), False), (all_paths.where(capacitive), True)):
         if len(own.names):
             r, x = own.impedances.real, own.impedances.imag
-            least = np.where(r < 0, abs(x), x) / HIGHEST_X_OVER_R
-            own = _behind_capacitors(circuit, own, slowness) if behind else own
-            _add_inductive(circuit, own, slowness, least)
+            floor = np.where(r < 0, abs(x), x.clip(0)) / HIGHEST_X_OVER_R * circuit.xr_floor
+            resonant = _near_series_capacitor(circuit, own) & (r < x.clip(0))[0]
+            own = _behind_capacitors(circuit, own, inverse_bandwidth) if behind else own
+            _add_inductive(circuit, own, inverse_bandwidth, floor, resonant)
 
 
-def _behind_capacitors(circuit: Circuit, own: Paths, slowness: float) -> Paths:
+def _near_series_capacitor(circuit: Circuit, own: Paths) -> np.ndarray:
+    """Whether all the buses that each path joins are compensated ones."""
+    if not circuit.compensated.any():
+        return np.zeros(len(own.names), dtype=bool)
+    near = np.ones(len(circuit.positions), dtype=bool)
+    near[: len(circuit.compensated)] = circuit.compensated
+    near[list(circuit.joined)] = near[list(circuit.joined.values())]
+    return near[own.nodes].all(axis=1)
+
+
+def _behind_capacitors(circuit: Circuit, own: Paths, inverse_bandwidth: float) -> Paths:
     """What is left of each path beside its series capacitor, whose voltage is one more end."""
     reactances = -own.impedances.imag
-    left = _CAPACITOR_INDUCTANCE * max(slowness, 1e-6) ** 2 * reactances
+    left = _CAPACITOR_INDUCTANCE * max(inverse_bandwidth, 1e-6) ** 2 * reactances
     names = [f"capacitor {name.removeprefix('branch ')}" for name in own.names]
     voltages = circuit.elements(names, own.owners)
     circuit.capacitors += voltages.tolist()
@@ -89,55 +100,53 @@ def _behind_capacitors(circuit: Circuit, own: Paths, slowness: float) -> Paths:
         ratios=np.dstack([own.ratios, -np.ones_like(left)]),
         impedances=own.impedances.real + 1j * left,
         ports=np.column_stack([own.ports, np.full(len(names), NO_PORT)]),
-        credit=np.zeros(len(names)),
+        credit=np.zeros((2, len(names))),
     )
 
 
-def _add_inductive(circuit: Circuit, own: Paths, slowness: float, least: np.ndarray) -> None:
-    """Away from the fundamental, a resistance under `least` is raised to it."""
+def _add_inductive(
+    circuit: Circuit, own: Paths, inverse_bandwidth: float, floor: np.ndarray, resonant: np.ndarray
+) -> None:
+    """Away from the fundamental, a resistance under `floor` is raised to it.
+
+    Below the fundamental, nothing that is added damps a path that is `resonant`.
+    """
     currents, series = circuit.elements(own.names, own.owners), own.impedances
     owners, ends = own.owners[:, None], own.nodes
     circuit.inductors += currents.tolist()
-    if slowness:
-        r, x = series.real, series.imag
-        # A path that is mostly resistance needs an inductance, which the capacitor then cancels.
-        needed = 2 * slowness**2 / (x + np.hypot(x, 2 * slowness * r))
-        susceptance = np.maximum(needed - own.credit * (x >= slowness * abs(r)), 0.0)
-        conductance = _DAMPING * needed / slowness
-        series = 1 / (1 / series - conductance - 1j * susceptance)
-        across = own.ratios.conj()[..., :, None] * own.ratios[..., None, :]
-        circuit.stamp(
-            *(ends[:, :, None], ends[:, None, :], owners[:, None], own.ports[:, :, None]),
-            mass=across * susceptance[..., None, None],
-            coupling=-across * conductance[..., None, None],
-        )
-        lacking = np.where(r < least, np.maximum(least - series.real, 0.0), 0.0)
-        _add_loss(circuit, own, currents, lacking)
+    if inverse_bandwidth:
+        r = series.real
+        series = 1 / (1 / series - _add_parasitics(circuit, own, inverse_bandwidth, resonant))
+        lossy = (r >= floor) & ((series.real >= 0) | (circuit.xr_floor & (floor == 0)))
+        lacking = np.where(lossy, 0.0, np.maximum(floor - series.real, 0.0))
+        series = series - add_floor(circuit, own.names, currents, own.owners, lacking, resonant, r)
     circuit.stamp(currents, currents, own.owners, mass=series.imag, coupling=-series.real)
     circuit.stamp(currents[:, None], ends, owners, coupling=own.ratios)
     circuit.stamp(ends, currents[:, None], owners, own.ports, coupling=-own.ratios.conj())
 
 
-def _add_loss(circuit: Circuit, own: Paths, currents: np.ndarray, lacking: np.ndarray) -> None:
-    """A resistance in series that is not there at the fundamental."""
-    chosen = lacking.any(axis=0)
-    if chosen.any():
-        own, currents, lacking = own.where(chosen), currents[chosen], lacking[:, chosen]
-        steady, _ = add_fundamental(circuit, own.names, currents, own.owners)
-        circuit.stamp(currents, currents, own.owners, coupling=-lacking)
-        circuit.stamp(currents, steady, own.owners, coupling=lacking)
-
-
-def add_fundamental(
-    circuit: Circuit, names: Sequence[str], followed: np.ndarray, owners: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Elements that follow only the fundamental of others, and those a quarter cycle behind."""
-    steady = circuit.elements([f"{name} fundamental" for name in names], owners)
-    lagging = circuit.elements([f"{name} quadrature" for name in names], owners)
-    both = np.full(2, circuit.omega0 * _LAG / 2)
-    circuit.stamp(steady, steady, owners, mass=both, coupling=(-1, -1))
-    circuit.stamp(steady, followed, owners, coupling=(1, 1))
-    circuit.stamp(steady, lagging, owners, coupling=-both)
-    circuit.stamp(lagging, steady, owners, coupling=both)
-    circuit.stamp(lagging, lagging, owners, mass=both)
-    return steady, lagging
+def _add_parasitics(
+    circuit: Circuit, own: Paths, inverse_bandwidth: float, resonant: np.ndarray
+) -> np.ndarray:
+    """The capacitor and the damping resistor across each path. Returns their admittance."""
+    r, x = own.impedances.real, own.impedances.imag
+    # A path that is mostly resistance needs an inductance, which the capacitor then cancels.
+    needed = 2 * inverse_bandwidth**2 / (x + np.hypot(x, 2 * inverse_bandwidth * r))
+    susceptance = np.maximum(needed - own.credit * (x >= inverse_bandwidth * abs(r)), 0.0)
+    conductance = _DAMPING * needed / inverse_bandwidth
+    across = own.ratios.conj()[..., :, None] * own.ratios[..., None, :]
+    circuit.stamp(
+        *(own.nodes[:, :, None], own.nodes[:, None, :]),
+        *(own.owners[:, None, None], own.ports[:, :, None]),
+        mass=across * susceptance[..., None, None],
+        coupling=-across * conductance[..., None, None],
+    )
+    lag = _DAMPER_LAG * inverse_bandwidth
+    if resonant.any():  # a capacitor in series with the resistor keeps low frequencies out of it
+        own, g = own.where(resonant), conductance[:, resonant]
+        blocked = circuit.elements([f"{name} damper" for name in own.names], own.owners)[:, None]
+        owners, g = own.owners[:, None], g[..., None]
+        circuit.stamp(blocked, blocked, owners, mass=lag * g, coupling=-g)
+        circuit.stamp(blocked, own.nodes, owners, coupling=g * own.ratios)
+        circuit.stamp(own.nodes, blocked, owners, own.ports, coupling=g * own.ratios.conj())
+    return 1j * susceptance + conductance * np.where(resonant, 1j * lag / (1 + 1j * lag), 1)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmlab.circuit.circuit import FIXED, NO_PORT, Circuit
-from hmmlab.circuit.paths import add_fundamental, add_paths, paths
+from hmmlab.circuit.paths import add_paths, paths
+from hmmlab.circuit.xr_floor import add_fundamental
 
 DRAIN = 50.0  # 1/s, at which a voltage that nothing holds dies away
 # A series R-L near unity power factor would have a time constant of microseconds.
@@ -26,18 +27,22 @@ class Shunt(NamedTuple):
     port: int = NO_PORT
     # A further admittance, whose conductance is a plain one even if it is negative.
     taken_up: complex = 0j
+    zero_change: float = 0.0  # by which its capacitor's susceptance is larger in the zero sequence
 
 
-def add_shunts(circuit: Circuit, shunts: Sequence[Shunt], slowness: float) -> None:
+def add_shunts(circuit: Circuit, shunts: Sequence[Shunt], inverse_bandwidth: float) -> None:
     """G beside C, or G beside a series R-L whose current is the element of the shunt's name."""
     if not shunts:
         return
-    names, nodes, given, owners, ports, taken_up = map(np.array, zip(*shunts, strict=True))
+    names, nodes, given, owners, ports, taken_up, zero_change = map(
+        np.array, zip(*shunts, strict=True)
+    )
     feeding = given.real < 0
     if feeding.any():  # at the fundamental and with no zero sequence, lest it feed a resonance
         own = nodes[feeding], owners[feeding]
         # Not the shunt's own name, which the filter of its lossless reactor has.
-        steady, lagging = add_fundamental(circuit, [f"{n} infeed" for n in names[feeding]], *own)
+        steady, lagging = add_fundamental(circuit, [f"{n} infeed" for n in names[feeding]], own[1])
+        circuit.stamp(steady, *own, coupling=(1, 1))
         circuit.stamp(own[0], steady, own[1], ports[feeding], coupling=(-given.real[feeding], 0))
         for elements in (steady, lagging):
             circuit.infeeds |= dict(zip(elements.tolist(), own[0].tolist(), strict=True))
@@ -45,25 +50,33 @@ def add_shunts(circuit: Circuit, shunts: Sequence[Shunt], slowness: float) -> No
     inductive, capacitive = np.maximum(-total.imag, 0), np.maximum(total.imag, 0)
     in_series = np.clip(total.real, 0, _MOST_R_OVER_X * inductive)
     conductance = total.real - in_series
-    quick = conductance * slowness > capacitive  # its time constant would be beyond the bandwidth
+    quick = (
+        conductance * inverse_bandwidth > capacitive
+    )  # its time constant would be beyond the bandwidth
     plain = -conductance * ~quick
-    circuit.stamp(nodes, nodes, owners, ports, mass=(capacitive,) * 2, coupling=(plain,) * 2)
+    mass = capacitive, capacitive + zero_change
+    circuit.stamp(nodes, nodes, owners, ports, mass=mass, coupling=(plain,) * 2)
     for chosen, admittance, suffix in (
         (inductive > 0, in_series - 1j * inductive, ""),
         (quick, conductance, " resistor"),
     ):
         named = [name + suffix for name in names[chosen].tolist()]
         where = nodes[chosen, None], 1.0, 1 / admittance[chosen], owners[chosen]
-        add_paths(circuit, paths(named, *where, ports[chosen, None]), slowness)
+        add_paths(circuit, paths(named, *where, ports[chosen, None]), inverse_bandwidth)
 
 
 def add_groundings(
-    circuit: Circuit, names: Sequence[str], nodes: np.ndarray, x0: np.ndarray, slowness: float
+    circuit: Circuit,
+    names: Sequence[str],
+    nodes: np.ndarray,
+    x0: np.ndarray,
+    inverse_bandwidth: float,
+    owners: Any = FIXED,
 ) -> None:
     """Reactors that only the zero sequence flows through."""
     impedances = x0 / _GROUNDING_X_OVER_R + 1j * x0
-    own = paths(names, nodes[:, None], [[[0.0]], [[1.0]]], impedances, FIXED)
-    add_paths(circuit, own, slowness)
+    own = paths(names, nodes[:, None], [[[0.0]], [[1.0]]], impedances, owners)
+    add_paths(circuit, own, inverse_bandwidth)
 
 
 def add_holders(
@@ -81,19 +94,19 @@ def add_terminals(
     nodes: np.ndarray,
     reactances: np.ndarray,
     owners: np.ndarray,
-    slowness: float,
+    inverse_bandwidth: float,
 ) -> None:
     """The capacitor across each generator's reactance, with an R-C beside it that damps them.
 
     Both see the voltage from the synchronous frame, so they draw nothing at the fundamental.
     """
-    susceptance = slowness**2 / reactances
-    conductance = _SNUBBER * susceptance / slowness
+    susceptance = inverse_bandwidth**2 / reactances
+    conductance = _SNUBBER * susceptance / inverse_bandwidth
     own = 1j * susceptance - conductance
     circuit.stamp(nodes, nodes, owners, mass=(susceptance, 0), coupling=(own, 0))
     behind, lag = (
         circuit.elements([f"snubber {x}" for x in labels], owners),
-        _SNUBBER_LAG * slowness,
+        _SNUBBER_LAG * inverse_bandwidth,
     )
     circuit.stamp(nodes, behind, owners, coupling=(conductance, 0))
     circuit.stamp(behind, nodes, owners, coupling=(conductance, 0))

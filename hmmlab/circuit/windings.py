@@ -23,18 +23,18 @@ def series_paths(
     least: float,
 ) -> Paths:
     """One for each branch. An impedance under `least` is raised to it, or rounding would show."""
-    impedance = np.array([complex(b.r, b.x) for b in branches], complex)
-    impedance[abs(impedance) < least] = 1j * least
+    impedances = np.array([b.impedances for b in branches], complex).reshape(-1, 2).T
+    impedances[:, abs(impedances[0]) < least] = 1j * least
     ratios = [[(1 / b.ratio, -1) for b in branches], [_zero_ratios(b) for b in branches]]
     plain = np.array([b.ratio == 1 and b.b > 0 and not b.transformer for b in branches], bool)
     return paths(
         [f"branch {b.label}" for b in branches],
         nodes,
         np.array(ratios).reshape(2, -1, 2),
-        [impedance, impedance * [b.z0_z1 for b in branches]],
+        impedances,
         owners,
         ports,
-        plain * np.array([b.b / 4 for b in branches]),
+        plain * np.array([b.chargings for b in branches]).reshape(-1, 2).T / 4,
     )
 
 
@@ -52,7 +52,11 @@ def _drives(branch: Branch) -> tuple[float, float]:
 
 
 def add_series(
-    circuit: Circuit, branches: Sequence[Branch], own: Paths, stars: set[int], slowness: float
+    circuit: Circuit,
+    branches: Sequence[Branch],
+    own: Paths,
+    stars: set[int],
+    inverse_bandwidth: float,
 ) -> np.ndarray:
     """Add the `series_paths` of these branches, and return the elements of their currents.
 
@@ -65,16 +69,16 @@ def add_series(
             legs[branch.to_bus].append(position)
         if branch.delta_leg is not None:
             ratios[1, position] = 0
-            add_paths(circuit, _open_tertiary(branch, own, position), slowness)
+            add_paths(circuit, _open_tertiary(branch, own, position), inverse_bandwidth)
     for star, members in legs.items():
         if min(branches[leg].x for leg in members) < 0:
             chosen = np.isin(np.arange(len(branches)), members)
             if coupled := _coupled_legs(circuit, star, own.where(chosen)):
-                add_paths(circuit, coupled, slowness)
+                add_paths(circuit, coupled, inverse_bandwidth)
                 single[members] = False
                 names += coupled.names
     own = own._replace(ratios=ratios).where(single)
-    add_paths(circuit, own, slowness)
+    add_paths(circuit, own, inverse_bandwidth)
     return circuit.elements([*own.names, *names])
 
 

@@ -36,6 +36,7 @@ class GridData:
     chosen_bandwidth: float | None = None  # Hz
     load_model: tuple[float, float] = (0.0, 0.0)  # the shares of constant current and power
     components: tuple[Attachment, ...] = ()
+    xr_floor: bool = True  # whether X/R is at most 100 away from the fundamental
 
     @property
     def bandwidth(self) -> float | None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hmmlab.devices import Exciter, Governor, Model, Source, Stabilizer
+from hmmlab.grid.uniform_line import uniform_line
 
 # Where two models have the same set-point, a step goes to the later one.
 ROLES = (
@@ -77,8 +78,9 @@ class Branch:
     from_leg: complex = 0j
     delta_leg: complex | None = None
     open_bus: int | None = None  # of a third winding that is out of service, for the name
-    distributed: bool = False  # whether a line carries travelling waves
-    zero_sequence: tuple[float, float, float] | None = None  # a line's r0, x0, b0; else by `z0_z1`
+    distributed: bool = False  # whether a line is to carry travelling waves
+    z0: complex | None = None  # a line's own zero-sequence r + jx, which overrides `z0_z1`
+    b0: float | None = None  # and its zero-sequence charging, where that is not `b`
 
     @property
     def label(self) -> str:
@@ -92,6 +94,29 @@ class Branch:
     def is_tie(self) -> bool:
         """Whether its buses are as good as one: PSS/E's zero-impedance line, or a shorter one."""
         return not self.transformer and abs(complex(self.r, self.x)) <= (1e-5 if self.r else 1e-4)
+
+    @property
+    def impedances(self) -> tuple[complex, complex]:
+        """In series: of the positive and of the zero sequence."""
+        z = complex(self.r, self.x)
+        return z, z * self.z0_z1 if self.z0 is None else self.z0
+
+    @property
+    def chargings(self) -> tuple[float, float]:
+        """The total susceptance: of the positive and of the zero sequence."""
+        return self.b, self.b if self.b0 is None else self.b0
+
+    @property
+    def uniform_lines(self) -> list[tuple[complex, complex]]:
+        """z and y of the uniform line that has its pi, in each sequence. Empty if there is none."""
+        pis = () if self.transformer else zip(self.impedances, self.chargings, strict=True)
+        found = [line for z, b in pis if (line := uniform_line(z, 1j * b))]
+        return found if len(found) == 2 and self.ratio == 1 else []
+
+    @property
+    def has_waves(self) -> bool:
+        """Whether it is simulated as a distributed line."""
+        return self.distributed and bool(self.uniform_lines)
 
     def currents(self, at_from: complex, at_to: complex) -> tuple[complex, complex]:
         """The phasors of the currents into its two ends, at these voltages."""

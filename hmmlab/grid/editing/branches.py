@@ -9,7 +9,6 @@ from typing import Any
 from hmmlab import checks
 from hmmlab.errors import InputError
 from hmmlab.grid.data import AnyGrid, GridData
-from hmmlab.grid.editing.buses import without_buses
 from hmmlab.grid.editing.common import (
     figure,
     flag,
@@ -17,14 +16,16 @@ from hmmlab.grid.editing.common import (
     identifier,
     real_bus,
     still_measured,
-    swapped,
+    with_dead_noted,
 )
+from hmmlab.grid.editing.lines import pi_from_km, with_each_branch
 from hmmlab.grid.equipment import LARGEST_RATIO, LEAST_IMPEDANCE, LINE_Z0_Z1, Branch
-from hmmlab.grid.islands import levels
+from hmmlab.grid.islands import levels, without_buses
 from hmmlab.grid.vector_groups import HOUR, as_windings, signed, vector_group, whole_hours
 
 WINDINGS = ("grounded-wye", "wye", "delta")
 _SAME_LEVEL = 1.2  # the ratio of two base voltages that a line may still join
+_LEAST_NF = 0.5  # per km; no line has less, so a smaller figure is in µF or F
 
 
 def with_line(
@@ -32,27 +33,59 @@ def with_line(
     from_bus: int,
     to_bus: int,
     *,
-    x: float,
+    x: float | None = None,
     r: float = 0.0,
     b: float = 0.0,
     z0_z1: float | None = None,
+    km: float | None = None,
+    r_per_km: float = 0.0,
+    x_per_km: float | None = None,
+    c_per_km: float = 0.0,
+    r0_per_km: float | None = None,
+    x0_per_km: float | None = None,
+    c0_per_km: float | None = None,
     circuit: str | int | None = None,
     in_service: bool = True,
 ) -> AnyGrid:
     """Add a line of r + jx with the total charging `b`, in pu of the grid's base.
 
+    Or give its length `km`, its ohms `r_per_km` and `x_per_km`, and its nanofarads `c_per_km`: it
+    then gets the exact pi of that line. The values with a 0 are those of the zero sequence.
     A negative `x` is a series capacitor. Z0/Z1 is 3, or 1 for a capacitor, unless it is given.
     `circuit` is the first free number unless it is given.
     """
-    line = _changed(_new(grid, from_bus, to_bus, circuit), r=r, x=x, b=b)
+    line, zero = _new(grid, from_bus, to_bus, circuit), (r0_per_km, x0_per_km, c0_per_km)
     low, high = sorted(grid.buses[grid.bus_index(end)].kv for end in (from_bus, to_bus))
     if high > _SAME_LEVEL * low > 0:
         raise InputError(
             f"line {line.label} would join {low:g} kV to {high:g} kV: use with_transformer"
         )
-    usual = LINE_Z0_Z1 if line.x > 0 else 1.0
-    line = replace(line, z0_z1=usual if z0_z1 is None else checks.number("z0_z1", z0_z1, above=0))
+    ratio = LINE_Z0_Z1 if z0_z1 is None else checks.number("z0_z1", z0_z1, above=0)
+    per_km = any(v is not None for v in (km, x_per_km, *zero)) or r_per_km or c_per_km
+    if (km is None or x_per_km is None or x is not None or r or b) if per_km else x is None:
+        raise InputError(
+            f"line {line.label} needs either x, with r and b, in pu, or km and x_per_km, with "
+            "r_per_km and c_per_km"
+        )
+    if km is None:
+        line = _changed(line, r=r, x=x, b=b)
+        line = replace(line, z0_z1=1.0 if line.x <= 0 and z0_z1 is None else ratio)
+    else:
+        own = _per_km("", r_per_km, x_per_km, c_per_km)
+        usual = ratio * own[0].real, ratio * own[0].imag, own[1]
+        filled = (u if given is None else given for given, u in zip(zero, usual, strict=True))
+        r, x, b = pi_from_km(grid, from_bus, km, "", *own)
+        zero_pi = pi_from_km(grid, from_bus, km, "0", *_per_km("0", *filled))
+        line = _with_zero_pi(_changed(line, r=r, x=x, b=b), *zero_pi)
     return _added(grid, line, in_service)
+
+
+def _per_km(sequence: str, r: Any, x: Any, c: Any) -> tuple[complex, float]:
+    r = checks.number(f"r{sequence}_per_km", r, at_least=0, at_most=1e3)
+    x = checks.number(f"x{sequence}_per_km", x, above=0, at_most=1e3)
+    if 0 < (c := checks.number(f"c{sequence}_per_km", c, at_least=0, at_most=1e6)) < _LEAST_NF:
+        raise InputError(f"c{sequence}_per_km is in nF, such as 11 for an overhead line, not {c:g}")
+    return complex(r, x), c
 
 
 def with_transformer(
@@ -118,28 +151,37 @@ def with_branch_changed(
     if in_service is not None and flag("in_service", in_service) != (old in grid.branches):
         moved = _added(_without(grid, old), new, in_service)
         return still_measured(moved, f"branch {old.label}")
-    closed, opened = (
-        tuple(new if other is old else other for other in pool)
-        for pool in (grid.branches, grid.open_branches)
-    )
-    return replace(general(grid), branches=closed, open_branches=opened)
+    return with_each_branch(general(grid), lambda other: new if other is old else other)
 
 
 def with_zero_sequence(
     grid: AnyGrid,
     branch: str,
     *,
+    r0: float | None = None,
+    x0: float | None = None,
+    b0: float | None = None,
     z0_z1: float | None = None,
     windings: tuple[str, str] | None = None,
 ) -> AnyGrid:
-    """Set a branch's Z0/Z1, or its windings in the order in which `branch` names the buses.
+    """Set a line's zero-sequence pi in pu, a branch's Z0/Z1, or a transformer's windings.
 
-    A winding is "grounded-wye", "wye" or "delta".
+    What is not given stays. `windings` are in the order in which `branch` names the buses, and
+    each is "grounded-wye", "wye" or "delta".
     """
-    position = grid.branch_index(branch)
-    new = grid.branches[position]
+    old, *others = grid.branches_named(branch)
+    if others:
+        raise InputError(f"{branch} has three windings: name one of its legs, such as {old.label}")
+    new = old
     if z0_z1 is not None:
-        new = replace(new, z0_z1=checks.number("z0_z1", z0_z1, above=0))
+        if (r0, x0) != (None, None):
+            raise InputError("give either z0_z1, or r0 and x0")
+        new = replace(new, z0_z1=checks.number("z0_z1", z0_z1, above=0), z0=None)
+    if (r0, x0, b0) != (None, None, None):
+        if old.transformer:
+            raise InputError(f"{old.label} is a transformer: give z0_z1, not r0, x0 or b0")
+        new = _with_zero_pi(new, r0, x0, b0)
+        grid = grid if new.chargings[1] == new.b else general(grid)
     if windings is not None:
         if not isinstance(windings, tuple | list) or len(windings) != 2:
             raise InputError(f"windings must be a pair, not {windings!r}")
@@ -147,7 +189,20 @@ def with_zero_sequence(
         if int(str(branch).split("-")[0]) != new.from_bus:
             ends.reverse()
         new = replace(new, from_winding=ends[0], to_winding=ends[1])
-    return replace(grid, branches=swapped(grid.branches, position, new))
+    return with_each_branch(grid, lambda other: new if other is old else other)
+
+
+def _with_zero_pi(line: Branch, r0: float | None, x0: float | None, b0: float | None) -> Branch:
+    if b0 is not None:
+        line = replace(line, b0=checks.number("b0", b0, at_least=0, at_most=1e6))
+    if (r0, x0) == (None, None):
+        return line
+    z0 = line.impedances[1]
+    r0 = z0.real if r0 is None else checks.number("r0", r0, at_least=0, at_most=1e6)
+    x0 = z0.imag if x0 is None else checks.number("x0", x0, at_least=-1e6, at_most=1e6)
+    if (x0 < 0) != (line.x < 0) or (line.x and not x0) or abs(complex(r0, x0)) < LEAST_IMPEDANCE:
+        raise InputError(f"x0 of line {line.label} must have the sign of its x, and not be {x0:g}")
+    return replace(line, z0=complex(r0, x0), z0_z1=abs(complex(r0, x0) / complex(line.r, line.x)))
 
 
 def without_branch(grid: AnyGrid, branch: str) -> AnyGrid:
@@ -196,6 +251,8 @@ def _changed(branch: Branch, **values: Any) -> Branch:
         raise InputError(
             f"branch {new.label} needs an impedance; x = {LEAST_IMPEDANCE:g} makes it a bus tie"
         )
+    if new.z0 is not None and (new.z0.imag < 0) != (new.x < 0):  # a line became a capacitor
+        new = replace(new, z0=None)
     if new.delta_leg is not None:  # the star's inner point stays where it was
         new = replace(
             new, from_leg=new.from_leg * complex(new.r, new.x) / complex(branch.r, branch.x)
@@ -205,9 +262,9 @@ def _changed(branch: Branch, **values: Any) -> Branch:
 
 def _added(grid: AnyGrid, branch: Branch, in_service: bool) -> AnyGrid:
     if not flag("in_service", in_service):
-        return replace(general(grid), open_branches=(*grid.open_branches, branch))
+        return with_dead_noted(replace(general(grid), open_branches=(*grid.open_branches, branch)))
     _require_in_phase(grid, branch)
-    return replace(general(grid), branches=(*grid.branches, branch))
+    return with_dead_noted(replace(general(grid), branches=(*grid.branches, branch)))
 
 
 def _require_in_phase(grid: GridData, new: Branch) -> None:
