@@ -40,11 +40,11 @@ def run(arguments: argparse.Namespace) -> int:
     from hmmlab.grid.summary import heading
     from hmmlab.readers.load import load_counted
 
-    grid, census = load_counted(arguments.case, arguments.dyr, arguments.skip_unsupported)
+    grid, inventory = load_counted(arguments.case, arguments.dyr, arguments.skip_unsupported)
     if arguments.no_limits:
         grid = grid.without_reactive_limits()
     _print([heading(grid)])
-    for subject, text in verdicts(grid, census, arguments.quick):
+    for subject, text in verdicts(grid, inventory, arguments.quick):
         _print(_entry(subject, text))
     _print(_contents(grid))
     _print(_notes(grid, arguments.all))

@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from hmmlab.grid.model import Grid
-    from hmmlab.readers.inventory import Census
+    from hmmlab.readers.load import Inventory
 
 _SWINGS = 0.1, 3.0  # Hz
 _DRIFT = 0.01  # Hz
 _MOST_NAMED, _LEAST_PART = 3, 0.2  # generators, and their part beside the largest
 
 
-def verdicts(grid: Grid, census: Census, quick: bool) -> Iterator[tuple[str, str]]:
+def verdicts(grid: Grid, inventory: Inventory, quick: bool) -> Iterator[tuple[str, str]]:
     """Each line's subject and text, as soon as it is known."""
-    yield "Generators", _generators(census)
+    yield "Generators", _generators(inventory)
     try:
         solve_power_flow(grid)
     except InputError:
@@ -37,14 +37,14 @@ def verdicts(grid: Grid, census: Census, quick: bool) -> Iterator[tuple[str, str
             yield subject, f"not known. {error}"
 
 
-def _generators(census: Census) -> str:
+def _generators(inventory: Inventory) -> str:
     parts = [
-        f"{census.as_written} as written",
-        *[f"{census.changed} changed as noted below"] * bool(census.changed),
-        f"{census.assumed} assumed",
-        f"{census.left_out} left out",
+        f"{inventory.as_written} as written",
+        *[f"{inventory.changed} changed as noted below"] * bool(inventory.changed),
+        f"{inventory.assumed} assumed",
+        f"{inventory.left_out} left out",
     ]
-    idle = f" ({census.out_of_service} more out of service)" * bool(census.out_of_service)
+    idle = f" ({inventory.out_of_service} more out of service)" * bool(inventory.out_of_service)
     return ", ".join(parts) + idle
 
 

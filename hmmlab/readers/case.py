@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +14,8 @@ from hmmlab.readers.findings import Findings
 from hmmlab.readers.records import Place, Record
 
 BUS_TYPES = LOAD_BUS, GENERATOR_BUS, SLACK_BUS, ISOLATED_BUS = 1, 2, 3, 4
+_STATUS_FIELDS = "STAT", "STATUS", "GEN_STATUS", "BR_STATUS"
+_BUS_FIELDS = "I", "J", "K", "GEN_BUS", "F_BUS", "T_BUS"
 _USUAL_FREQUENCY = 60.0  # Hz
 UNEQUIPPED = RoundRotor()  # a generator's source until its dynamic data are read
 
@@ -37,6 +41,11 @@ class Converter:
     v: float | None = None
     limits: tuple[float, float] = (0.0, 0.0)  # Mvar, while it holds a voltage
     regulated_bus: int = 0
+    q_share: float = 1.0  # weight among all that regulate that bus
+    mva: float = math.inf
+    current: float = math.inf  # the rated one, as MVA at 1 pu
+    reactive_weight: float = 1.0  # in a reduction to these ratings; the rest is the active power's
+    active: Callable[[float], float] | None = None  # MW fed at a share of its line's order
 
 
 @dataclass
@@ -63,7 +72,7 @@ class Case:
         self.generators: list[GeneratorEntry] = []
         self.generator_places: dict[str, Place] = {}  # by label; those out of service too
         self.generators_left_out = 0
-        self.converters: list[Converter] = []
+        self.converters: list[tuple[Converter, ...]] = []  # those of each line or device
         self.highest_bus = 0
 
     def grid(self) -> Grid:
@@ -102,6 +111,16 @@ class Case:
         if number not in self.buses:
             raise record.error(f"{name} names bus {number}, which is missing from the bus data")
         return number
+
+    def is_leftover(self, record: Record) -> bool:
+        """Whether a record is out of service and names a deleted bus. It is noted if so."""
+        if all(record.number(name, 1) > 0 for name in _STATUS_FIELDS if name in record.columns):
+            return False
+        named = {abs(record.integer(name, 0)) for name in _BUS_FIELDS} - {0}
+        if missing := sorted(named - self.buses.keys()):
+            text = "records out of service that name a missing bus are left out"
+            self.findings.change(text, f"bus {missing[0]} on line {record.place.line}")
+        return bool(missing)
 
     def in_service(self, kind: str, label: object, status: bool, *buses: int) -> bool:
         """Whether equipment is switched on, and none of `buses` is isolated. It is noted if not."""
@@ -155,9 +174,10 @@ class Case:
             self.findings.assume(text, generator.label)
         self.generators.append(entry)
 
-    def add_converter(self, record: Record, converter: Converter) -> None:
-        _check_regulation(record, converter.v, *converter.limits)
-        self.converters.append(converter)
+    def add_converters(self, record: Record, *converters: Converter) -> None:
+        for converter in converters:
+            _check_regulation(record, converter.v, *converter.limits)
+        self.converters.append(converters)
 
 
 def _check_regulation(record: Record, voltage: float | None, low: float, high: float) -> None:

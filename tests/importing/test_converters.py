@@ -108,7 +108,60 @@ def test_a_vsc_line(tmp_path):
     assert drawn(fixed)[4] == pytest.approx(-200 - 150j)
 
 
-@pytest.mark.parametrize(("size", "mvar"), [(60, 1.03 * 30), (20, 20)])
+def vsc(tmp_path, feeding, holding="1,1,2,300,1"):
+    """A lossless line that feeds bus 4. Each end ends with SMAX, IMAX, PWF, MAXQ and MINQ."""
+    return load(tmp_path, islands(vsc=f"'LINK',1,0\n4,2,{feeding}\n{holding}"))
+
+
+@pytest.mark.parametrize(
+    ("feeding", "fed"),
+    [
+        ("2,80,0.8,0,0,0,0,0,1,10,-10", 80 + 60j),  # a power factor knows no MAXQ
+        ("1,80,1.2,0,0,0,100,0,1", 80 + 60j),
+        ("1,80,0.8,0,0,0,100,0,1", 80 - 60j),
+        ("1,80,1.2,0,0,0,100,0,1,30", 80 + 30j),
+        ("1,80,1.2,0,0,0,50,0,1", 50),
+        ("1,90,1.2,0,0,0,100,0,0,60", 80 + 60j),
+        ("2,160,0.8,0,0,0,100,0,0.5", 80 + 60j),
+        ("2,80,0.8,0,0,0,75,0,0", 45 + 60j),
+        ("2,80,0.8,0,0,0,50,0,0", 50j),
+        ("2,60,0.6,0,0,0,75,0,1", 60 + 45j),
+    ],
+)
+def test_a_vsc_keeps_to_its_rating_by_its_weights(tmp_path, feeding, fed):
+    assert drawn(vsc(tmp_path, feeding)).get(4) == pytest.approx(-fed, abs=1e-6)
+    assert drawn(vsc(tmp_path, feeding)).get(1, 0) == pytest.approx(fed.real, abs=1e-6)
+
+
+def test_a_vsc_keeps_to_its_current_at_the_solved_voltage(tmp_path):
+    grid = vsc(tmp_path, "1,80,1.2,0,0,0,0,250")
+    amperes = abs(drawn(grid)[4]) / (np.sqrt(3) * 230 * abs(phasors(grid)[4])) * 1000
+    assert amperes == pytest.approx(250) and drawn(grid)[4].real == -80
+    assert noted(grid, "held to their ratings", "bus 4")
+
+
+def test_the_rating_of_the_end_that_holds_the_dc_voltage_limits_the_line(tmp_path):
+    grid = vsc(tmp_path, "2,80,0.8", "1,1,2,300,1,0,0,0,40")
+    assert drawn(grid) == pytest.approx({1: 40, 4: -40 - 30j})
+
+
+def test_converters_share_a_remote_bus_by_rmpct(tmp_path):
+    facts = "\n".join(
+        f"'S',{bus},0,1,0,0,1.02,999,,,,,,,{pct},,,,,2" for bus, pct in ((3, 75), (4, 25))
+    )
+    buses, lines = "1,'',230,3\n2\n3\n4", "1,2,'1',0,0.1\n2,3,'1',0,0.1\n2,4,'1',0,0.1"
+    grid = load(tmp_path, raw(bus=buses, branch=lines, facts=facts))
+    assert phasors(grid)[2] == pytest.approx(1.02)
+    assert drawn(grid)[3] == pytest.approx(3 * drawn(grid)[4])
+
+
+def test_a_line_below_its_mode_switch_voltage_holds_its_current(tmp_path):
+    grid = load(tmp_path, islands(dc=two_terminal("1,10,480,480,490,0,0.1")))
+    assert [power.real for power in drawn(grid).values()] == pytest.approx([490, -480])
+    assert noted(grid, "VCMOD") and noted(grid, "(DELTI) is passed over")
+
+
+@pytest.mark.parametrize(("size", "mvar"), [(60, 1.03 * 30), (20, 20 * 1.02)])
 def test_a_statcom_holds_its_voltage_within_its_size(tmp_path, size, mvar):
     grid = load(tmp_path, islands(facts=STATCOM.replace("60", str(size))))
     assert drawn(grid) == pytest.approx({4: -1j * mvar}) and len(grid.generators) == 3

@@ -108,3 +108,13 @@ def test_an_idle_reference_moves_to_the_first_pv_bus(tmp_path):
 
 def test_unknown_fields(tmp_path):
     assert noted(load(tmp_path, CASE + "mpc.storage = [1 2];", suffix="m"), "storage (line 9)")
+
+
+def test_a_branch_out_of_service_may_name_a_deleted_bus(tmp_path):
+    first = VALLEY["m"].partition("mpc.branch = [")[2].strip().splitlines()
+    row = next(line for line in first if line.strip()[0].isdigit()).strip(" \t;").split()
+    row[1], row[10] = "77", "0"
+    text = VALLEY["m"].replace("mpc.branch = [", f"mpc.branch = [{' '.join(row)};")
+    grid = load(tmp_path, text, suffix="m")
+    assert grid.branches == load(tmp_path, VALLEY["m"], suffix="m").branches
+    assert noted(grid, "missing bus", "bus 77")

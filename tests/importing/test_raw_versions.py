@@ -44,6 +44,80 @@ def test_old_versions(tmp_path, version, header):
     assert [b.label for b in grid.open_branches] == ["1-2:2"] and not noted(grid, "closing Q")
 
 
+@pytest.mark.parametrize(
+    "rest", ["1.05,0,0,0,0,0,1,0,1,1", "1.05,0,0,0,0,0,1.0", "1.05", "0,30,0,0,0,0,1"]
+)
+def test_a_ratio_is_found_however_the_zeros_are_written(tmp_path, rest):
+    text = raw(26, "0, 100", bus="1,'A',230,3,0,0,1,1,1,0\n2", branch=f"1,2,1,0,0.1,0,0,0,0,{rest}")
+    [branch] = load(tmp_path, text).branches
+    assert branch.transformer and not branch.from_shunt
+    assert (branch.tap, branch.shift) in [(1.05, 0), (1, 30)]
+
+
+def test_a_line_out_of_service_is_not_taken_for_an_older_one_in_service(tmp_path):
+    spare, buses = "1,2,'S',0,0.1,0,0,0,0,0,0,0,0,0,0,1,1", "1,'A',230,3,0,0,1,1,1,0\n2"
+    for others in (
+        {"branch": f"{spare}\n1,2,1,0,0.1"},
+        {"branch": spare, "transformer": "1,2\n0,0.1\n1\n1"},
+    ):
+        grid = load(tmp_path, raw(30, "0, 100", bus=buses, **others))
+        assert [branch.label for branch in grid.open_branches] == ["1-2:S"]
+
+
+@pytest.mark.parametrize("version", [26, 30, 33, 35])
+@pytest.mark.parametrize(
+    "section",
+    [
+        {"zone": "0,'UNZONED'"},
+        {"zone": "1,'A'\n 0 'WEST END'\n0,''"},
+        {"owner": "0,NOBODY\n1,'A'"},
+        {"area": "0,0,0.0,10.0,'NONE'"},
+        {"transfer": "0,1,'A',5.0"},
+    ],
+)
+def test_the_number_zero_does_not_end_a_section_of_labels(tmp_path, version, section):
+    more = {"switched": "2,1,1,1,1,1,1,1,1,1,1,1", "facts": "1,2,0,1,0,0,1.02"}
+    plain, grid = (load(tmp_path, raw(version, **more, **own)) for own in ({}, section))
+    assert equipment(grid) == equipment(plain) and grid.loads
+
+
+@pytest.mark.parametrize(
+    "ending", ["0,", "0, 0, 0", "0 END OF ZONES", "0,'END OF ZONE DATA'", "0 /'"]
+)
+def test_what_follows_the_zero_that_ends_a_section(tmp_path, ending):
+    text = raw(switched="2,1,0,1,1,1,0,100,'',50").replace("0 / end of zone data", ending)
+    assert load(tmp_path, text).buses[1].shunt == 0.5j
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        {"branch": "1,2,'1',0,0.1\n2,77,'1',0,0.1,,,,,,,,,0"},
+        {"load": "77,'1',0,,,10"},
+        {"shunt": "77,'1',0,0,10"},
+        {"switched": "77,1,0,0,1,1,0,100,'',50"},
+        {"generator": "1,'1'\n77,'1',50,,,,,,,,,,,,0"},
+        {"transformer": "77,2,0,'1',2,,,,,,,0\n0,0.1\n115\n230"},
+        {"transformer": "1,2,77,'1',,,,,,,,0\n0,0.1,,0,0.1,,0,0.1\n1\n1\n1"},
+    ],
+)
+def test_equipment_out_of_service_may_name_a_deleted_bus(tmp_path, section):
+    grid = load(tmp_path, raw(**section))
+    assert equipment(grid) == equipment(load(tmp_path, raw())) and not grid.open_branches
+    assert noted(grid, "missing bus", "bus 77 on line")
+
+
+def test_an_open_winding_may_name_a_deleted_bus(tmp_path):
+    text = raw(transformer="1,2,77,'T',2,,,,,,,3\n0,0.1,,0,0.2,,0,0.2\n230\n230\n13.8")
+    grid = load(tmp_path, text)
+    assert grid.branches[1].x == pytest.approx(0.1) and len(grid.buses) == 2
+
+
+def test_controls_that_do_not_act_are_noted(tmp_path):
+    grid = load(tmp_path, raw(34, system="GENERAL, PQBRAK=0.7", area="1,1,50", multi_section="1,2"))
+    assert all(noted(grid, word, "passed over") for word in ("PQBRAK", "ISW", "multi-section"))
+
+
 def test_versions_27_and_28_go_by_their_branch_records(tmp_path):
     for text in (old_layout(27), every_field(28)):
         as_27, as_28 = (f"0, 100, {v}\n" + text.split("\n", 1)[1] for v in (27, 28))

@@ -19,8 +19,7 @@ from hmmlab.readers.case import (
 )
 from hmmlab.readers.findings import Findings
 from hmmlab.readers.matpower.formulas import COLUMN_NAMES
-from hmmlab.readers.matpower.statements import statements
-from hmmlab.readers.matpower.variables import Variables
+from hmmlab.readers.matpower.variables import Variables, statements
 from hmmlab.readers.records import Place, Record, columns
 
 _DC_LINE = "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT 2. QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"
@@ -41,7 +40,9 @@ def read_matpower(file: str, text: str, findings: Findings) -> Case:
         if name in variables.values:
             layout, values = columns(_FIELDS[name]), variables.values[name].tolist()
             for line, fields in zip(variables.row_lines[name], values, strict=True):
-                yield Record(name, Place(file, line), layout, fields)
+                record = Record(name, Place(file, line), layout, fields)
+                if name == "basemva" or not case.is_leftover(record):
+                    yield record
 
     case = Case(file, next(rows("basemva")).positive("baseMVA"), findings)
     names = iter(variables.strings.get("bus_name", ()))
@@ -144,7 +145,9 @@ def _add_dc_line(case: Case, record: Record) -> None:
         return
     sent = record.number("PF")
     received = sent - record.number("LOSS0", 0.0) - record.number("LOSS1", 0.0) * sent
+    ends = []
     for end, bus, active in zip("FT", buses, (-sent, received), strict=True):
         low, high = (record.number(f"{name}{end}", limit=True) for name in ("QMIN", "QMAX"))
         power, voltage = complex(active, record.number(f"Q{end}")), record.number(f"V{end}")
-        case.add_converter(record, Converter(f"DC line {name}", bus, power, voltage, (low, high)))
+        ends.append(Converter(f"DC line {name}", bus, power, voltage, (low, high)))
+    case.add_converters(record, *ends)

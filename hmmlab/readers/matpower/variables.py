@@ -7,9 +7,11 @@ could change the case is refused.
 from __future__ import annotations
 
 import ast
+import io
 import math
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,9 +23,12 @@ from hmmlab.readers.matpower.formulas import (
     scalar_of,
     value_of,
 )
-from hmmlab.readers.matpower.statements import STRING, Statement
 from hmmlab.readers.records import Place, as_number, shown
 
+# After a name or a closing bracket, a quote is a transposition and begins no string.
+STRING = re.compile(r"""(?<![\w\])}.])'(?:[^']|''){0,500}'|"[^"]{0,500}\"""")
+_MARK = re.compile(STRING.pattern + r"|[%#].*|\.\.\..*|[\[\](){};,]")
+_NEEDS_A_LOOK = re.compile(r"""['"%#\[\](){}]|\.\.\.""")
 _MOST_FORMULAS = 1000  # each may touch a whole matrix, and the reading time is to stay linear
 
 _FUNCTION_LINE = re.compile(r"function\s+(?:(\w+)|\[\s*(\w+)\s*\]|\[[^\]]*\])\s*=.*")
@@ -31,6 +36,60 @@ _HARMLESS = re.compile(r"define_constants|clc|\[[\w\s,~]*\]\s*=\s*idx_\w+(\(\))?
 _BLOCK = re.compile(r"(if|for|while|switch|try)\b")
 _END = re.compile(r"end(if|for|while|switch|function)?")
 _ASSIGNMENT = re.compile(r"([a-z]\w*+)(?:\.(\w++))?\s*+([.({][^=]*+)?=(?!=)\s*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Its lines with their numbers. Only brackets hold more than one: "..." joins lines."""
+
+    place: Place
+    lines: list[tuple[int, str]]
+
+    @property
+    def text(self) -> str:
+        return "\n".join(text for _, text in self.lines).strip()
+
+
+def statements(file: str, text: str) -> Iterator[Statement]:
+    lines: list[tuple[int, list[str]]] = []
+    depth, continued = 0, False
+    for number, line in _outside_block_comments(text):
+        if not continued:
+            lines.append((number, []))
+        start, stop, continued = 0, len(line), False
+        for mark in _MARK.finditer(line) if not depth or _NEEDS_A_LOOK.search(line) else ():
+            sign = mark[0][0]
+            depth += (sign in "[({") - (sign in "])}")
+            if depth < 0:
+                raise Place(file, number).error(f"this {sign} closes no bracket")
+            if sign in "%#.":
+                stop, continued = mark.start(), sign == "."
+            elif sign in ";," and not depth:
+                lines[-1][1].append(line[start : mark.start()])
+                yield from _finished(file, lines)
+                lines, start = [(number, [])], mark.end()
+        lines[-1][1].append(line[start:stop])
+        if not depth and not continued:
+            yield from _finished(file, lines)
+            lines = []
+    if lines:
+        raise Place(file, lines[0][0]).error("the file is truncated: this statement never ends")
+
+
+def _finished(file: str, lines: list[tuple[int, list[str]]]) -> Iterator[Statement]:
+    joined = [(number, " ".join(parts)) for number, parts in lines]
+    if joined[0][1].strip():
+        yield Statement(Place(file, joined[0][0]), joined)
+
+
+def _outside_block_comments(text: str) -> Iterator[tuple[int, str]]:
+    nesting = 0
+    for number, line in enumerate(io.StringIO(text), start=1):
+        line = line.strip()
+        nesting += line == "%{"
+        if line and not nesting:
+            yield number, line
+        nesting -= nesting > 0 and line == "%}"
 
 
 class Variables:

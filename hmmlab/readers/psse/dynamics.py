@@ -14,7 +14,7 @@ from hmmlab.errors import InputError
 from hmmlab.grid.equipment import Generator
 from hmmlab.grid.model import Grid
 from hmmlab.readers.case import Case, GeneratorEntry
-from hmmlab.readers.psse.dyr_fields import named_values, readable
+from hmmlab.readers.psse.dyr import named_values, readable
 from hmmlab.readers.records import DyrRecord
 
 Note = Callable[[str, str], None]

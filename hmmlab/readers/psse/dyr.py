@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
+from hmmlab.devices import Model
+from hmmlab.devices.base import MODELS
+from hmmlab.errors import InputError
 from hmmlab.readers.case import Case
-from hmmlab.readers.psse.dyr_fields import readable
-from hmmlab.readers.records import DyrRecord, Place, Record, columns, shown, split_fields
+from hmmlab.readers.records import DyrRecord, Place, Record, as_number, columns, shown, split_fields
 
 _COLUMNS = columns("IBUS MODEL ID")
 _MODEL_NAME = re.compile(r"[A-Z][\w .$#&+-]{0,31}")
@@ -21,6 +25,8 @@ _OF_GENERATOR = re.compile(
 _FOREIGN = ("TOGGLE", "TOGGLER", "FAULT", "ALTER")  # ANDES's events
 _USER_HEADER = 7  # fields: the model's name, its class and type, and four counts
 _LONG_NAME = re.compile(r"(?!INFINITY)[A-Z]\w{3,}", re.IGNORECASE)
+# Some files write 1e10 for no limit, or 1e-30 for zero.
+_LARGEST, _SMALLEST = 1e31, 1e-12
 
 
 def read_dyr(file: str, text: str, case: Case) -> dict[str, list[DyrRecord]]:
@@ -95,3 +101,36 @@ def _records(file: str, text: str) -> Iterator[tuple[Place, list[str]]]:
 def _begins_record(fields: list[str]) -> bool:
     """Whether a bus and a model's name begin the line. An ID or NaN is too short for a name."""
     return len(fields) > 2 and fields[0].isdecimal() and bool(_LONG_NAME.fullmatch(fields[1]))
+
+
+def readable() -> dict[str, type[Model]]:
+    """The models by their DYR name. A user's takes the place of the library's."""
+    ours_first = sorted(MODELS.values(), key=lambda kind: kind.qualified_name().startswith("user."))
+    return {name: kind for kind in ours_first if kind.dyr for name in kind.dyr.name.upper().split()}
+
+
+def named_values(record: DyrRecord, kind: type[Model]) -> dict[str, Any]:
+    assert kind.dyr
+    names, least = kind.dyr.fields, kind.dyr.required
+    if not least <= len(record.values) <= len(names):
+        count = least if least == len(names) else f"{least} to {len(names)}"
+        raise InputError(
+            f"{record.where}: {record.model} needs {count} values, "
+            f"but the record has {len(record.values)}"
+        )
+    values: dict[str, Any] = {}
+    for position, (name, field) in enumerate(zip(names, record.values, strict=False), start=1):
+        if name.startswith("'"):
+            values[name.strip("'")] = field.upper()
+        elif name != "_":
+            value = as_number(field)
+            if not abs(value) < _LARGEST:
+                wanted = (
+                    f"below {_LARGEST:g} in size" if math.isfinite(value) else "a finite number"
+                )
+                raise InputError(
+                    f"{record.where}: {record.model} record: value {position} must be {wanted}, "
+                    f"not {shown(field)}"
+                )
+            values[name] = value if abs(value) > _SMALLEST else 0.0
+    return values

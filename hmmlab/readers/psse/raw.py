@@ -19,10 +19,11 @@ from hmmlab.readers.case import (
     GeneratorEntry,
 )
 from hmmlab.readers.findings import Findings
-from hmmlab.readers.psse.raw_dc import add_multi_terminal, add_two_terminal, add_vsc
+from hmmlab.readers.psse.raw_dc import add_multi_terminal, add_two_terminal, add_vsc, regulating
+from hmmlab.readers.psse.raw_layout import PASSED_OVER
 from hmmlab.readers.psse.raw_sections import RawFile
 from hmmlab.readers.psse.raw_transformers import add_transformers, with_ratio
-from hmmlab.readers.records import Record
+from hmmlab.readers.records import Record, as_number
 
 _NO_LIMIT = 9999.0  # Mvar
 
@@ -32,6 +33,7 @@ def read_raw(file: str, text: str, findings: Findings) -> Case:
     case = Case(file, raw.header.positive("SBASE", 100.0), findings)
     case.frequency = raw.header.positive_or("BASFRQ", 0.0) or None
     _note_form(raw, findings)
+    _note_passed_over(raw, findings)
     drooping = {r.text("NAME") for [r] in raw.sections["voltage droop"] if _is_on(r, "STATUS")}
     adders: dict[str, Callable[[Case, Record], None]] = {
         "bus": _add_bus,
@@ -45,7 +47,8 @@ def read_raw(file: str, text: str, findings: Findings) -> Case:
     }
     for kind, add in adders.items():
         for [record] in raw.sections[kind]:
-            add(case, record)
+            if not case.is_leftover(record):
+                add(case, record)
     add_transformers(case, raw)
     for kind, add_line in {
         "two-terminal DC line": add_two_terminal,
@@ -53,11 +56,9 @@ def read_raw(file: str, text: str, findings: Findings) -> Case:
         "multi-terminal DC line": add_multi_terminal,
     }.items():
         for entry in raw.sections[kind]:
-            before = len(case.converters)
             try:
                 add_line(case, entry)
             except InputError as error:  # the rest of the grid may still be of use
-                del case.converters[before:]
                 findings.unsupported(f"{kind} with unusable data [{error}]", entry[0].place)
     for kind in ("GNE device", "induction machine"):
         for *_, last in raw.sections[kind]:
@@ -77,6 +78,21 @@ def _note_form(raw: RawFile, findings: Findings) -> None:
         findings.change("the file has no closing Q, so equipment may be missing at its end")
     if raw.sections["substation"]:
         findings.change("the substation (node-breaker) data are left out: each bus is one node")
+
+
+def _note_passed_over(raw: RawFile, findings: Findings) -> None:
+    findings.assume(
+        "ratings of branches, limits of voltage and active power, lengths, metered ends, areas, "
+        "zones and owners are passed over: no solution depends on them"
+    )
+    if raw.has_settings:
+        findings.assume("the file's solution settings, such as THRSHZ and PQBRAK, are passed over")
+    if raw.sections["multi-section line"]:
+        findings.assume("multi-section groups are passed over: each section is switched by itself")
+    for record in (r for entries in raw.sections.values() for entry in entries for r in entry):
+        for name, meaning in PASSED_OVER.get(record.kind, {}).items():
+            if abs(as_number(record.text(name, "0"))) > 0:
+                findings.assume(f"{meaning} ({name}) is passed over", f"line {record.place.line}")
 
 
 def _is_on(record: Record, name: str) -> bool:
@@ -154,9 +170,11 @@ def _add_facts(case: Case, record: Record) -> None:
     if record.integer("J", 0):
         case.findings.unsupported("series FACTS device", record.place)
         return
-    most = record.number("SHMX", _NO_LIMIT) * case.buses[buses[0]].voltage
-    voltage, remote = record.number("VSET", 1.0), abs(record.integer("REMOT", 0))
-    case.add_converter(record, Converter(name, buses[0], 0j, voltage, (-most, most), remote))
+    most = record.number("SHMX", _NO_LIMIT)
+    if most < 0:
+        raise record.error(f"SHMX must not be negative, as {most:g} MVA is")
+    converter = Converter(name, buses[0], 0j, limits=(-math.inf, math.inf), current=most)
+    case.add_converters(record, regulating(converter, record, record.number("VSET", 1.0)))
 
 
 def _add_generator(case: Case, record: Record, drooping: set[str]) -> None:

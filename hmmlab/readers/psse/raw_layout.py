@@ -10,6 +10,8 @@ VERSIONS = range(23, 37)
 
 _GENERATOR = "I ID PG QG QT QB VS IREG {} MBASE ZR ZX RT XT GTAP STAT RMPCT {}"
 _BRIDGES = "IB N ANGMX ANGMN RC XC EBAS TR TAP"
+_VSC = "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ REMOT"
+_FACTS = "NAME I J MODE 2. VSET SHMX"
 # The fields that are read, by kind of record and by the first version that has them so.
 _FIELDS = {
     "header": {23: "IC SBASE REV 2. BASFRQ"},
@@ -52,15 +54,16 @@ _FIELDS = {
         35: "I 3. STAT 6. BINIT",
     },
     "impedance correction": {23: "I"},
-    "two-terminal DC line": {23: "NAME MDC RDC SETVL VSCHD . RCOMP"},
-    "DC converter": {23: f"{_BRIDGES} 7. XCAP", 35: f"{_BRIDGES} 8. XCAP"},
+    "area": {23: "I ISW PDES"},
+    "two-terminal DC line": {23: "NAME MDC RDC SETVL VSCHD VCMOD RCOMP DELTI"},
+    "DC converter": {23: f"{_BRIDGES} 3. IC IF 2. XCAP", 35: f"{_BRIDGES} 3. IC . IF 2. XCAP"},
     "VSC DC line": {23: "NAME MDC RDC"},
-    "VSC converter": {23: "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS 3. MAXQ MINQ REMOT"},
-    "multi-terminal DC line": {23: "NAME NCONV NDCBS NDCLN MDC VCONV . VCONVN"},
-    "multi-terminal converter": {23: f"{_BRIDGES} 3. SETVL 2. CNVCOD"},
+    "VSC converter": {23: f"{_VSC} RMPCT", 35: f"{_VSC} . RMPCT"},
+    "multi-terminal DC line": {23: "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN"},
+    "multi-terminal converter": {23: f"{_BRIDGES} 3. SETVL . MARG CNVCOD"},
     "DC bus": {23: "IDC IB 3. IDC2 RGRND"},
     "DC link": {23: "IDC JDC . RDC", 31: "IDC JDC 2. RDC"},
-    "FACTS device": {23: "NAME I J MODE 2. VSET SHMX", 31: "NAME I J MODE 2. VSET SHMX 11. REMOT"},
+    "FACTS device": {23: _FACTS, 31: f"{_FACTS} 6. RMPCT 4. REMOT"},
     "GNE device": {23: "NAME MODEL NTERM"},
     "induction machine": {23: "I ID STAT"},
 }
@@ -70,6 +73,23 @@ FOLLOWING = {
     "VSC DC line": ("VSC converter",) * 2,
 }
 COUNTED = {"multi-terminal converter": "NCONV", "DC bus": "NDCBS", "DC link": "NDCLN"}
+
+# Their records begin with a number of their own, which some writers let be 0.
+NUMBERED = {
+    *("area", "zone", "owner", "inter-area transfer", "impedance correction"),
+    *("two-terminal DC line", "multi-terminal DC line", "FACTS device"),
+}
+# Fields that act in PSS/E's power flow, unless they are 0, and not in ours.
+PASSED_OVER = {
+    "area": {"ISW": "area interchange control"},
+    "two-terminal DC line": {"DELTI": "the current margin of a DC line"},
+    "DC converter": {
+        "IC": "a converter's separate bus for measuring its firing angle",
+        "IF": "a converter's control of an AC transformer",
+    },
+    "multi-terminal DC line": {"VCMOD": "a multi-terminal line's change to current control"},
+    "multi-terminal converter": {"MARG": "the current margin of a multi-terminal converter"},
+}
 
 # Not every writer of version 36 has these. A word of each, as in "0 / ..., BEGIN LOAD TYPE DATA".
 OPTIONAL = {

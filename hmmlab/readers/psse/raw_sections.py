@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,6 +17,9 @@ _POINTS_A_LINE = 6  # of an impedance correction table, from version 34
 
 _END_OF_SECTION = re.compile(r"\s*0(?![^\s,/])")
 _LONE_ZERO = re.compile(r"\s*0[\s,]*(/(?P<comment>.*))?$")
+_MORE_FIELDS = re.compile(r"""\s*0\s*[,'"\d+-]""")
+_NAMED = re.compile(r"""[^/'"]*['"]""")
+_CLOSING_WORDS = re.compile(r"^END\s*$|\bEND OF\b|\bBEGIN\b", re.IGNORECASE)
 _END_OF_DATA = re.compile(r"\s*Q\s*(/|$)", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(@!|/|$)")
 _SETTING = re.compile(r"\s*[A-Za-z]{2}")
@@ -42,7 +46,7 @@ class RawFile:
         self._line: str | None = ""
         self._announced = ""  # the section that the last one's closing comment names
         self.version = layout.VERSIONS[0]
-        self.titles = 0
+        self.titles, self.has_settings = 0, False
         self.header = self._read_header()
         self.sections: dict[str, list[Entry]] = defaultdict(list)
         for kind in layout.nodal_sections(self.version):
@@ -93,6 +97,7 @@ class RawFile:
             raise header.error(f"RAW version {self.version} is not supported, only {known}")
         if self.version >= 34:
             while _SETTING.match(self._line or ""):
+                self.has_settings = True
                 self._advance()
             if _END_OF_SECTION.match(self._line or ""):
                 self._advance()
@@ -109,19 +114,29 @@ class RawFile:
         return len(fields) if quoted and not in_comment else None
 
     def _settle_branch_layout(self) -> None:
-        """Writers of versions 27 and 28 differ on whether a branch record holds a ratio.
+        """Whether a branch record holds a ratio, where the header leaves that open.
 
-        Without one, the status stands where a conductance would, which is next to never 1 pu.
+        Writers of versions 27 and 28 differ on it. The ratio then stands where GI would, and GJ
+        where the status would, and neither conductance is ever near 1 pu.
         """
         if self._stated not in (27, 28) and (self._stated or self.version != 30):
             return
-        rest = (line for line in islice(self._lines, self._place.line - 1, None))
-        branches = takewhile(lambda line: not _END_OF_SECTION.match(line), rest)
-        status = layout.columns_of("branch", 28)["STAT"]
-        rows = [split_fields(b, self._place)[0] for b in branches if not _COMMENT.match(b)]
-        if any(row[status : status + 1] == ["1"] for row in rows):
+        rest = (b for b in islice(self._lines, self._place.line - 1, None) if not _COMMENT.match(b))
+        rows = [
+            [*map(as_number, split_fields(line, self._place)[0]), *[math.nan] * 16]
+            for line in takewhile(lambda line: not _END_OF_SECTION.match(line), rest)
+        ]
+        following = split_fields(next(rest, "0"), self._place)[0]
+        codes = following[4:7]  # CW, CZ and CM of a transformer; RMA, RMI and VMA of an adjustment
+        transformer_follows = following[1:] and all(code in ("", "1", "2", "3") for code in codes)
+        old, new = (layout.columns_of("branch", version) for version in (27, 28))
+        if any(row[new["STAT"]] == 1 for row in rows):
             self.version = max(self.version, 28)
-        elif any(row[status + 2 : status + 3] == ["1"] and row[status] != "0" for row in rows):
+        elif any(0.5 < row[old["RATIO"]] < 1.5 for row in rows) or (
+            not transformer_follows
+            and all(row[old["STAT"]] in (0, 1) for row in rows)
+            and any(row[old["STAT"]] for row in rows)
+        ):
             self.version = 27
 
     def _advance(self, blank_counts: bool = False) -> None:
@@ -158,13 +173,23 @@ class RawFile:
 
     def _section(self, kind: str) -> Iterator[Entry]:
         while not _END_OF_DATA.match(self._line or ""):
-            if _END_OF_SECTION.match(self._line or ""):
+            if _END_OF_SECTION.match(self._line or "") and not self._is_numbered_zero(kind):
                 self._announced = (self._line or "").upper().partition("BEGIN")[2]
                 self._advance()
                 return
             entry = [self._take(kind)]
             entry += self._further_lines(entry[0])
             yield entry
+
+    def _is_numbered_zero(self, kind: str) -> bool:
+        """Whether a line that begins with 0 goes on as a record, and so ends no section."""
+        line = self._line or ""
+        if kind not in layout.NUMBERED or not _MORE_FIELDS.match(line):
+            return False
+        rest = split_fields(line, self._place)[0][1:]
+        if _CLOSING_WORDS.search(" ".join(rest)):
+            return False
+        return any(field and as_number(field) != 0 for field in rest) or bool(_NAMED.match(line))
 
     def _further_lines(self, first: Record) -> Iterator[Record]:
         kind = first.kind

@@ -12,9 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from hmmlab.grid.equipment import LARGEST_RATIO, LEAST_IMPEDANCE, Branch
+from hmmlab.grid.equipment import LARGEST_RATIO, LEAST_IMPEDANCE, Branch, Bus
 from hmmlab.grid.vector_groups import counted_once, vector_group
-from hmmlab.readers.case import Case
+from hmmlab.readers.case import ISOLATED_BUS, Case
 from hmmlab.readers.psse.raw_sections import Entry, RawFile
 from hmmlab.readers.psse.windings import Winding, add_three_windings, between, transformer_label
 from hmmlab.readers.records import Record
@@ -34,18 +34,31 @@ def add_transformers(case: Case, raw: RawFile) -> None:
     }
     _correct_old_records(case, raw, tables)
     for head, impedances, *lines in raw.sections["transformer"]:
+        if case.is_leftover(head):
+            continue
+        opened = _OPEN_WINDINGS[head.integer("STAT", 1, among=range(5 if lines[2:] else 2))]
+        if len(opened) == 1:
+            lines[opened[0]] = _open_winding(case, head, "IJK"[opened[0]], lines[opened[0]])
         windings = _windings(case, head, lines)
         windings[0] = replace(windings[0], shunt=_magnetizing(case, head, impedances, lines[0]))
         factors = [_correction(case, *pair, tables) for pair in zip(lines, windings, strict=True)]
         if len(windings) == 2:
             impedance = _impedance(case, head, impedances, "1-2") * factors[0]
             entry = between(case, head, windings[0], windings[1], impedance)
-            case.add_branch(head, entry, bool(head.integer("STAT", 1, among=(0, 1))))
+            case.add_branch(head, entry, not opened)
         else:
-            opened = _OPEN_WINDINGS[head.integer("STAT", 1, among=_OPEN_WINDINGS)]
             add_three_windings(case, head, windings, _legs(case, head, impedances, factors), opened)
         if any(line.integer("COD", 0) > 0 for line in lines):
             case.findings.assume(_AS_STORED, transformer_label(head, windings))
+
+
+def _open_winding(case: Case, head: Record, field: str, line: Record) -> Record:
+    """The bus of a winding that is out of service may have been deleted: it counts as isolated."""
+    if (number := abs(head.integer(field))) in case.buses:
+        return line
+    case.add_bus(head, Bus(number, kv=1.0), ISOLATED_BUS)
+    case.findings.change("open windings name a missing bus", f"bus {number}")
+    return replace(line, fields=[])
 
 
 def with_ratio(record: Record, branch: Branch) -> Branch:
@@ -63,15 +76,16 @@ def _correct_old_records(case: Case, raw: RawFile, tables: dict[int, Table]) -> 
     """Such a transformer's control and correction table stand in a record of their own."""
     by_label = {entry.branch.label: entry for entry in case.branches if entry.branch.transformer}
     for [record] in raw.sections["transformer adjustment"]:
-        label = f"{case.bus(record, 'I')}-{case.bus(record, 'J')}:{record.text('CKT', '1').upper()}"
-        if entry := by_label.get(label):
+        ends, circuit = [abs(record.integer(end)) for end in "IJ"], record.text("CKT", "1").upper()
+        labels = ("{}-{}:{}".format(*pair, circuit) for pair in (ends, ends[::-1]))
+        if entry := next(filter(None, map(by_label.get, labels)), None):
             old = entry.branch
             winding = Winding(old.from_bus, old.tap, old.shift)
             z = complex(old.r, old.x) * _correction(case, record, winding, tables)
             if abs(z) < LEAST_IMPEDANCE:
                 raise record.error("the correction table leaves the transformer no impedance")
             entry.branch = replace(old, r=z.real, x=z.imag)
-            case.findings.assume(_AS_STORED, label)
+            case.findings.assume(_AS_STORED, old.label)
 
 
 def _windings(case: Case, head: Record, lines: list[Record]) -> list[Winding]:

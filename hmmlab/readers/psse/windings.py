@@ -80,6 +80,8 @@ def add_three_windings(
     entry = between(case, head, windings[first], windings[second], legs[first] + legs[second])
     entry.branch = replace(entry.branch, open_bus=windings[idle].bus)
     case.findings.assume("three-winding transformers with one open have two windings", label)
+    if windings[idle].shunt:
+        case.findings.assume("the magnetizing admittance goes with its open first winding", label)
     tertiary = min((2, 1, 0), key=lambda i: case.buses[windings[i].bus].kv)
     if (windings[idle].connection or (idle == tertiary and "delta")) == "delta":
         referred = windings[second].ratio ** 2
