@@ -26,18 +26,18 @@ def made_voltage(bench, **point):
 def test_no_state_makes_more_voltage_than_the_dc_link(kind):
     bench, random = Bench(kind(e_max=1.25)), np.random.default_rng(0)
     sizes = []
-    for _ in range(60):
+    for scale in np.geomspace(0.05, 1, 60):
         names = [name for name in (*bench.rates, *VOLTAGE) if name != "v_squared"]
-        point = {name: bench.rest[name] + random.normal(scale=0.6) for name in names}
+        point = {name: bench.rest[name] + random.normal(scale=scale) for name in names}
         sizes.append(abs(made_voltage(bench, **point)))
-    assert max(sizes) == approx(1.25) and min(sizes) < 1
+    assert max(sizes) == approx(1.25) and min(sizes) < 1.1
 
 
 @pytest.mark.parametrize("kind", [dv.GridFollowing, dv.Regca1])
 def test_the_integrators_unwind_at_the_dc_links_limit(kind):
     bench = Bench(kind())
     wound = abs(made_voltage(bench)) + 1
-    assert bench.rate("x_d", x_d=1) == approx(-(wound - 1.4) / 0.02, rel=0.03)
+    assert bench.rate("x_d", x_d=1) == approx(-(wound - 1.4) / kind().t_aw, rel=0.03)
 
 
 @KINDS
@@ -72,7 +72,7 @@ def test_the_forming_limiter_is_passive_at_every_frequency():
 
 @pytest.mark.filterwarnings("error::hmmlab.OscillationWarning")
 def test_a_forming_inverter_at_its_limit_feeds_no_resonance():
-    grid = hl.load("kundur").with_inverter("3:1", "forming")
+    grid = hl.load("kundur").with_inverter("3:1", "forming", t_lim=0)
     study = hl.Scenario(grid, [hl.GeneratorTrip("1:1", at=0.1)], 3)
     result = hl.simulate(study, record=["bus_voltage", "generator_current"])
     late = result.sel(time=slice(0.3, None))

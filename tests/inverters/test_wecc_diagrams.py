@@ -58,13 +58,14 @@ def test_regca1_lags_and_ramps():
 def test_regca1_at_low_and_high_voltage():
     bench = Bench(dv.Regca1(e_max=9, iolim=-0.1))
     for v, share in ((0.3, 0), (0.5, 0.25), (0.85, 1)):
-        assert bench.orders(v_squared=v * v) == close((share * P / V, Q / V))
-    assert bench.orders(v_squared=1.4**2)[1] == approx(Q / V - 0.7 * 0.2)
-    assert bench.orders(v_squared=4)[1] == approx(-0.1)
+        assert bench.orders(v_logic=v) == close((share * P / V, Q / V))
+    assert bench.orders(v_logic=1.4)[1] == approx(Q / V - 0.7 * 0.2)
+    assert bench.orders(v_logic=2)[1] == approx(-0.1)
     for v, most in ((0.3, 0), (0.65, 0.61), (0.9, 1.22)):
         assert bench.rate("ip", v_lvpl=v, ip=most, p_ref=2) == approx(0, abs=1e-9)
     assert bench.rate("ip", v_lvpl=0.95, ip=1.5, p_ref=2) == 10
     assert bench.response("v_lvpl", "v_squared") == close(lag(0.02) / (2 * V))
+    assert bench.response("v_logic", "v_squared") == close(lag(0.01) / (2 * V))
     unfiltered = Bench(dv.Regca1(tfltr=0))
     assert unfiltered.rate("ip", v_squared=0.65**2, ip=0.61, p_ref=2) == approx(0, abs=1e-6)
 
@@ -77,15 +78,16 @@ def test_the_electrical_transfer_functions(kind, t):
         return Bench(FREE, model).response(of, to) / lag(0.02)
 
     outer, inner = 0.3 + 0.2 / S, 2 + 30 / S
+    trv = lag(t) / lag(0.002) if t else 1  # v_squared is already behind t_m
     assert to_current("ip", "electrical.p_ref") == close(lag(0.05) / V)
-    assert to_current("ip", "v_squared") == close(-P / V**2 * lag(t) / (2 * V))
+    assert to_current("ip", "v_squared") == close(-P / V**2 * trv / (2 * V))
     assert to_current("ir", "electrical.q_ref") == close(lag(0.04) / V)
     assert to_current("ir", "i_d", pfflag=1) == close(Q / P * lag(t) * lag(0.04))
     assert to_current("ir", "electrical.q_ref", qflag=1) == close(outer * inner)
     assert to_current("ir", "i_q", qflag=1) == close(V * outer * inner)
     for order in ("electrical.q_ref", "electrical.v_ref"):
         assert to_current("ir", order, qflag=1, vflag=0) == close(inner)
-    assert to_current("ir", "v_squared", qflag=1, vflag=0) == close(-inner * lag(t) / (2 * V))
+    assert to_current("ir", "v_squared", qflag=1, vflag=0) == close(-inner * trv / (2 * V))
 
 
 @ELECTRICAL

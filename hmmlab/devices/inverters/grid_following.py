@@ -38,16 +38,17 @@ class GridFollowing(CurrentSource):
         self.v_ref, self.x_p, self.x_r = v, i.real, -i.imag
 
     def equations(self, unit: Unit) -> None:
-        vd, vq = self.terminal_voltage(unit)
+        (vd, vq), current, negative = self.measure(unit)
         w = self.follow(unit, vq)
-        p, q = power(vd, vq, self.i_d, self.i_q)
+        p, q = power(vd, vq, *current)
         v = measured_voltage(self.v_squared, vd, vq, self.t_m)
         p_error = self.p_ref - self.k_f * w - lag(self.p, p, self.t_m)
         q_error = self.q_ref + self.k_v * (self.v_ref - v) - lag(self.q, q, self.t_m)
         most = clip(self.reactive_room(v), -self.ir_max, self.ir_max)
         active = self._power_loop(self.x_p, p_error, self.id_min, self.id_max * v)
         reactive = self._power_loop(self.x_r, q_error, -self.ir_max, most)
-        self.make_current(unit, active, reactive)
+        limit = (self.id_max**2 + self.ir_max**2) ** 0.5
+        self.make_current(unit, active, reactive, negative, limit)
 
     def _power_loop(self, integral: Value, error: Value, low: Value, high: Value) -> Value:
         wanted = self.kp_p * error + integral

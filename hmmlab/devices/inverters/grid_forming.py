@@ -6,13 +6,17 @@ import cmath
 from typing import Any
 
 from hmmlab.devices.base import Angle, Model, Parameter, Setpoint, State, Value
-from hmmlab.devices.blocks import inductor, lag, maximum
+from hmmlab.devices.blocks import clip, inductor, integrate, lag, maximum, minimum
 from hmmlab.devices.inverters.converter import Converter
 from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit, power
 
 # The limiting resistances, in pu, at which the pull and the hold are at half their strength.
 _HALF_PULL, _HALF_HOLD = 0.3, 0.02
+_USABLE = 0.95  # of i_max: the current at which the power limit holds it
+# A dip must not set that limit off: it stays above this share of i_max, and the initial power.
+_LEAST, _ROOM = 0.7, 0.02
+_LARGEST_SHIFT = 0.1  # pu of frequency, where an overloaded island stops falling
 
 
 class GridForming(Converter):
@@ -28,20 +32,25 @@ class GridForming(Converter):
     x_r_made = Parameter(0.0, "", "X/R that the limiter makes; passive only at 0", at_least=0)
     k_sync = Parameter(2.0, "pu", "pull towards the terminal's angle, at the limit", at_least=0)
     v_hold = Parameter(0.7, "pu", "voltage below which it holds its angle at the limit", at_least=0)
+    p_max = Parameter(99.0, "pu", "highest power, besides the limit that i_max sets")
+    p_min = Parameter(-99.0, "pu", "lowest power, besides the limit that i_max sets")
+    t_lim = Parameter(0.05, "s", "integral time of the power limit; 0 for no limit")
 
     p_ref = Setpoint("pu", "active power reference, P0")
     q_ref = Setpoint("pu", "reactive power reference, Q0")
     v_ref = Setpoint("pu", "internal voltage reference, V0")
+    p_floor = Setpoint("pu", "the least power limit that i_max sets")
 
     delta = Angle("rad", "angle of the internal voltage")
     p = State("pu", "filtered active power")
     q = State("pu", "filtered reactive power")
+    p_droop = State("pu", "the power that the droop asks for at the present frequency")
 
     @classmethod
     def from_stored(cls, values: dict[str, Any]) -> Model:
-        """The limiter of format 1 made all of its reactance, and the droop had only its loss."""
+        """What a result that lacks these parameters was run with."""
         former = {"x_r_made": values.get("x_r_lim", 1.0), "k_sync": 0.0, "v_hold": 0.0}
-        return super().from_stored(former | values)
+        return super().from_stored(former | {"t_lim": 0.0} | values)
 
     @property
     def inertia(self) -> float:
@@ -55,6 +64,8 @@ class GridForming(Converter):
         v, i = unit.phasors(self.delta)
         self.start_converter(v, i, abs(v + complex(self.rf, self.xf) * i))
         self.p, self.q = self.p_ref, self.q_ref = power(v.real, v.imag, i.real, i.imag)
+        require_within(self, "power", self.p, "p_min", "p_max")
+        self.p_droop, self.p_floor = self.p, max(_LEAST * self.i_max, abs(self.p) + _ROOM)
 
     def equations(self, unit: Unit) -> None:
         vd, vq = unit.voltage(self.delta)
@@ -74,8 +85,19 @@ class GridForming(Converter):
         p, q = power(vd, vq, i_d, i_q)
         lag(self.q, q, self.t_m)
         measured = lag(self.p, self._counted_power(p, vq, limiting), self.t_m)
-        self.delta.rate = unit.omega0 * self.m_p * (self.p_ref - measured)
+        reference = self.p_ref - self._beyond_power_limit(measured)
+        self.delta.rate = unit.omega0 * self.m_p * (reference - measured)
         unit.inject(i_d, i_q, self.delta)
+
+    def _beyond_power_limit(self, measured: Value) -> Value:
+        """What is taken off the reference: zero within the limits, and an integral beyond them."""
+        if self.t_lim == 0:
+            return 0.0
+        spare = (_USABLE * self.i_max) ** 2 * self.v_squared - self.q * self.q
+        most = maximum(spare, self.p_floor**2) ** 0.5
+        allowed = clip(self.p_droop, maximum(-most, self.p_min), minimum(most, self.p_max))
+        reach = self.i_max + _LARGEST_SHIFT / self.m_p
+        return integrate(self.p_droop, (measured - allowed) / self.t_lim, (-reach, reach)) - allowed
 
     def _counted_power(self, p: Value, vq: Value, limiting: Value) -> Value:
         """What the droop acts on. At the current limit, `p` no longer rises with the angle."""

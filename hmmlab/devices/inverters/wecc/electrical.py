@@ -5,11 +5,19 @@ from __future__ import annotations
 import math
 
 from hmmlab.devices.base import Parameter, RemoteBus, Setpoint, State, Value
-from hmmlab.devices.blocks import clip, integrate, lag, maximum, measured_voltage, minimum, where
+from hmmlab.devices.blocks import (
+    clip,
+    integrate,
+    lag,
+    lead_lag,
+    maximum,
+    measured_voltage,
+    minimum,
+    where,
+)
 from hmmlab.devices.inverters.wecc.blocks import NO_LIMIT, dead_band, limited, pi
-from hmmlab.devices.inverters.wecc.part import Flag, Part
+from hmmlab.devices.inverters.wecc.part import Flag, Part, PlantUnit
 from hmmlab.devices.limits import OutsideLimitError, require_within
-from hmmlab.devices.unit import Unit
 
 _LEAST_VOLTAGE = 0.01  # pu, that a power is divided by
 _ROOT_FLOOR = 1e-5  # keeps the root of the spare current smooth; 0.003 pu at most
@@ -75,7 +83,7 @@ class Electrical(Part, family=True):
         for pair in ("vdip vup", "iql1 iqh1", "qmin qmax", "vmin vmax", "pmin pmax"):
             self.require_ascending(*pair.split())
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         v, ip, iq = unit.v, unit.ip_command, unit.iq_command
         if v <= self.vdip:
             raise OutsideLimitError(self, "voltage, less a margin,", v - _CLEAR, "vdip")
@@ -104,7 +112,7 @@ class Electrical(Part, family=True):
             unit.torque_order, self.p_ref = self.p_ref, unit.pe
             unit.p_ref = unit.pe
 
-    def equations(self, unit: Unit) -> None:
+    def equations(self, unit: PlantUnit) -> None:
         low = unit.v < self.vdip if self.vdip > 0 else 0.0
         unit.dip = low + (unit.v > self.vup if self.vup < NO_LIMIT else 0.0)
         unit.p_ref, unit.q_ref, unit.p_order = self.p_ref, self.q_ref, self.p_order
@@ -115,7 +123,7 @@ class Electrical(Part, family=True):
         rate = where(unit.dip, 0.0, limited(rate, self.dpmin, self.dpmax))
         integrate(self.p_order, rate, (self.pmin, self.pmax))
 
-        v = lag(self.v, unit.v, self.trv)
+        v = self._filtered(unit, self.v, unit.v)
         ip_most, iq_most = self.most_currents(v)
         active = self.p_order / maximum(v, _LEAST_VOLTAGE)
         if self.pqflag:
@@ -126,7 +134,7 @@ class Electrical(Part, family=True):
             most = self._spare(unit.iq_command, ip_most)
             unit.ip_command = self.active_command(unit, active, most)
 
-    def _reactive(self, unit: Unit, v: Value, most: Value) -> Value:
+    def _reactive(self, unit: PlantUnit, v: Value, most: Value) -> Value:
         order = unit.q_ref
         if self.pfflag:
             order = self.q_ref + self.tan_phi * (lag(self.p, unit.pe, self.tp) - self.p_start)
@@ -138,17 +146,21 @@ class Electrical(Part, family=True):
             current = integrate(self.iq, where(unit.dip, 0.0, rate))
         return clip(current + self.injection(unit, v), -most, most)
 
-    def _voltage_order(self, unit: Unit, order: Value) -> Value:
+    def _voltage_order(self, unit: PlantUnit, order: Value) -> Value:
         if self.vflag:
             error = limited(order, self.qmin, self.qmax) - unit.qe
             return pi(self.x_q, error, (self.kqp, self.kqi), (self.vmin, self.vmax), unit.dip)
         return limited(order + self.voltage_bias + self.v_ref - self.v_start, self.vmin, self.vmax)
 
-    def _held_voltage(self, unit: Unit, own: Value) -> Value:
+    def _held_voltage(self, unit: PlantUnit, own: Value) -> Value:
         if not self.bus:
             return own
         remote = measured_voltage(self.remote_squared, *unit.remote_voltage(self, "bus"), unit.t_m)
-        return lag(self.v_remote, remote, self.trv)
+        return self._filtered(unit, self.v_remote, remote)
+
+    def _filtered(self, unit: PlantUnit, state: Value, measured: Value) -> Value:
+        """The lead cancels the measurement's own lag, which a fast voltage loop has no room for."""
+        return lead_lag(state, measured, minimum(unit.t_lead, self.trv), self.trv)
 
     def _spare(self, taken: Value, most: Value) -> Value:
         """What the current with priority leaves for the other."""
@@ -167,10 +179,10 @@ class Electrical(Part, family=True):
     def voltage_bias(self) -> Value:
         return 0.0
 
-    def speed_factor(self, unit: Unit) -> Value:
+    def speed_factor(self, unit: PlantUnit) -> Value:
         return 1.0
 
-    def injection(self, unit: Unit, v: Value) -> Value:
+    def injection(self, unit: PlantUnit, v: Value) -> Value:
         return self.proportional_injection(v)
 
     def injection_at_rest(self, v: float) -> float:
@@ -180,7 +192,7 @@ class Electrical(Part, family=True):
         """The limits of the active and the reactive current, before priority is given."""
         return self.imax, self.imax
 
-    def active_command(self, unit: Unit, wanted: Value, most: Value) -> Value:
+    def active_command(self, unit: PlantUnit, wanted: Value, most: Value) -> Value:
         """The diagram's lower limit is zero. It gives way for a plant that absorbs at rest."""
         if self.pmin >= 0:
             return minimum(wanted, most)

@@ -4,10 +4,34 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from hmmlab.devices.base import Model, Parameter
+from hmmlab.devices.base import Model, Parameter, Value
 from hmmlab.devices.dyr import Reading
 from hmmlab.devices.inverters.wecc.blocks import NO_LIMIT, Point, used_points
+from hmmlab.devices.unit import Unit
 from hmmlab.errors import InputError
+
+
+class PlantUnit(Unit):
+    """Declares the signals that the models of a plant leave on their `Unit` for each other.
+
+    They also use `v`, `pe`, `pm` and `speed`, which is the PLL's frequency deviation here.
+    """
+
+    qe: Value  # reactive power
+    own_current: tuple[Value, Value]  # α and β
+    t_m: Value  # the shortest filter of a measurement
+    t_lead: Value  # the part of t_m that the filter trv cancels
+    dip: Value  # 1 while the voltage is outside the electrical control's band
+    p_ref: Value  # from the plant control
+    q_ref: Value
+    torque_order: Value  # the torque control's initial power order
+    p_order: Value  # from the electrical control
+    ip_command: Value
+    iq_command: Value
+    generator_speed: Value
+    turbine_speed: Value
+    speed_ref: Value
+    pitch: Value
 
 
 class Flag(Parameter):

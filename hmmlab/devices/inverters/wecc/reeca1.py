@@ -8,9 +8,8 @@ from hmmlab.devices.base import Parameter, State, Value
 from hmmlab.devices.blocks import minimum, where
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.inverters.wecc.blocks import TRACKING
-from hmmlab.devices.inverters.wecc.part import Flag
+from hmmlab.devices.inverters.wecc.part import Flag, PlantUnit
 from hmmlab.devices.inverters.wecc.voltage_dependent import TABLES, VoltageDependent
-from hmmlab.devices.unit import Unit
 
 
 class Reeca1(VoltageDependent):
@@ -36,7 +35,7 @@ class Reeca1(VoltageDependent):
     after_dip2 = State("", "1 in a dip, and 1/e when thld2 has passed")
     ip_held = State("pu", "the active current's limit at the end of a dip")
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         super().start(unit)
         self.after_dip = self.after_dip2 = 0.0
         self.ip_held = self.imax
@@ -45,10 +44,10 @@ class Reeca1(VoltageDependent):
     def voltage_bias(self) -> Value:
         return self.vbias
 
-    def speed_factor(self, unit: Unit) -> Value:
+    def speed_factor(self, unit: PlantUnit) -> Value:
         return unit.generator_speed if self.pflag else 1.0
 
-    def injection(self, unit: Unit, v: Value) -> Value:
+    def injection(self, unit: PlantUnit, v: Value) -> Value:
         during, after = self.proportional_injection(v), 0.0
         if self.thld != 0:
             held = self.iqfrz if self.thld > 0 else during
@@ -58,7 +57,7 @@ class Reeca1(VoltageDependent):
     def injection_at_rest(self, v: float) -> float:
         return 0.0
 
-    def active_command(self, unit: Unit, wanted: Value, most: Value) -> Value:
+    def active_command(self, unit: PlantUnit, wanted: Value, most: Value) -> Value:
         if self.thld2 > 0:
             holding = _within(self.after_dip2, unit.dip, self.thld2)
             released = where(holding, 0.0, self.imax - self.ip_held)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from hmmlab.devices.base import Parameter, State, Value
 from hmmlab.devices.blocks import clip, where
 from hmmlab.devices.dyr import Dyr
+from hmmlab.devices.inverters.wecc.part import PlantUnit
 from hmmlab.devices.inverters.wecc.reecb1 import FIELDS
 from hmmlab.devices.inverters.wecc.voltage_dependent import TABLES, VoltageDependent
 from hmmlab.devices.limits import OutsideLimitError
-from hmmlab.devices.unit import Unit
 
 _CLEAR = 0.01  # by which a limit of the charge is moved, if the power flow runs into it
 
@@ -32,7 +32,7 @@ class Reecc1(VoltageDependent):
         super().check()
         self.require_ascending("socmin", "socmax")
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         super().start(unit)
         self.drawn = 0.0
         if unit.pe > 1e-9 and self.socini <= self.socmin:
@@ -40,7 +40,7 @@ class Reecc1(VoltageDependent):
         if unit.pe < -1e-9 and self.socini >= self.socmax:
             raise OutsideLimitError(self, "charge, with a margin,", self.socini + _CLEAR, "socmax")
 
-    def active_command(self, unit: Unit, wanted: Value, most: Value) -> Value:
+    def active_command(self, unit: PlantUnit, wanted: Value, most: Value) -> Value:
         charge = self.socini
         if self.t_charge > 0:
             self.drawn.rate = unit.pe - self.p_start

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any, ClassVar
+
 from hmmlab import checks
 from hmmlab.devices.base import Model, Parameter, Setpoint, State, Value
 from hmmlab.devices.blocks import clip, lag, maximum, measured_voltage, minimum, where
@@ -14,12 +16,13 @@ from hmmlab.devices.inverters.wecc.blocks import (
     limited,
     positive_sequence,
 )
-from hmmlab.devices.inverters.wecc.part import Flag, Part
+from hmmlab.devices.inverters.wecc.part import Flag, Part, PlantUnit
 from hmmlab.devices.limits import require_within
-from hmmlab.devices.unit import Unit, power
+from hmmlab.devices.unit import power
 from hmmlab.errors import InputError
 
 _RELEASE = 100.0  # pu/pu; the slope with which LVPL lets go above its breakpoint
+_IMAX = 1.3  # pu; the current limit of a plant with no electrical control
 _ABSORBING = -1e-3  # pu; clear of zero, where an idle plant rests
 # Each starts from what the ones before it have left in the unit.
 _STARTING_ORDER = ("drivetrain", "electrical", "torque", "aerodynamics", "pitch", "plant")
@@ -36,6 +39,11 @@ class Regca1(Part, CurrentSource):
     controllers = _STARTING_ORDER
     series = "rt", ("xt",)
     rate_limits = (("iqrmin", "iqrmax"),)
+    assumed_loops: ClassVar[dict[str, tuple[str, ...]]] = {
+        "current loops (kp_i, ki_i, t_ff, xf)": ("i_d", "i_q", "x_d", "x_q", "f_d", "f_q"),
+        "PLL (kp_pll, ki_pll)": ("delta", "phi"),
+        "measurement filters (t_m, t_w, t_lv)": ("v_squared", "n_d", "n_q", "w", "v_logic"),
+    }
 
     lvplsw = Flag(1, "", "1 to limit the active current at low voltage (LVPL)")
     tg = Parameter(0.02, "s", "converter time constant", above=0)
@@ -53,20 +61,28 @@ class Regca1(Part, CurrentSource):
     iqrmin = Parameter(-NO_LIMIT, "pu/s", "fastest fall of the reactive current, if Q0 < 0")
     rt = Parameter(0.0, "pu", "step-up transformer's resistance", at_least=0)
     xt = Parameter(0.0, "pu", "step-up transformer's reactance", at_least=0)
+    # docs/inverters.md has the reasons for these defaults, which differ from GridFollowing's.
     kp_pll = Parameter(60.0, "rad/s/pu", "PLL proportional gain", at_least=0)
     ki_pll = Parameter(900.0, "rad/s²/pu", "PLL integral gain", at_least=0)
+    kp_i = Parameter(3.0, "pu", "current loop proportional gain", at_least=0)
+    t_ff = Parameter(0.0005, "s", "voltage feed-forward filter")
+    t_aw = Parameter(0.3, "s", "anti-windup time constant; best near kp_i/ki_i", above=0)
     t_w = Parameter(0.04, "s", "frequency measurement filter")
+    t_lv = Parameter(0.01, "s", "voltage filter of the low- and high-voltage logic")
+    cancel_t_m = Flag(1, "", "1 to cancel the lag of t_m in the electrical control's filter trv")
 
     p_ref = Setpoint("pu", "active current order, with no electrical control")
     q_ref = Setpoint("pu", "reactive current order, with no electrical control")
     v_ref = Setpoint("pu", "voltage at rest, which only the controls can hold")
-    q_start = Setpoint("pu", "reactive power at rest, Q0")
+    q_start = Setpoint("pu", "initial reactive power, Q0")
+    i_limit = Setpoint("pu", "limit of both sequences together: the electrical control's imax")
 
     ip = State("pu", "active current, before the low-voltage scaling")
     ir = State("pu", "reactive current, before the high-voltage logic")
     n_d = State("pu", "d axis of the filter that takes the negative sequence out")
     n_q = State("pu", "q axis of that filter")
     v_lvpl = State("pu", "filtered voltage of LVPL")
+    v_logic = State("pu", "filtered voltage of the low- and high-voltage logic")
 
     @classmethod
     def from_dyr(cls, record: Reading) -> Model:
@@ -81,6 +97,11 @@ class Regca1(Part, CurrentSource):
             record.values["iolim"] *= -1
             record.note("REGCA1 has IOLIM with the wrong sign: it is turned")
         return super().from_dyr(record)
+
+    @classmethod
+    def from_stored(cls, values: dict[str, Any]) -> Model:
+        """A result that lacks these parameters was run without their filters."""
+        return super().from_stored({"t_lv": 0.0, "cancel_t_m": 0} | values)
 
     def check(self) -> None:
         super().check()
@@ -97,7 +118,7 @@ class Regca1(Part, CurrentSource):
     def step_up(self) -> tuple[Value, Value]:
         return self.rt, self.xt
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         v, i = self.start_loops(unit)
         if self._share(v) <= 0 or (self.lvplsw and v <= self.zerox):
             raise InputError(f"Regca1 makes no power at {v:.3g} pu, below its lvpnt0 or zerox")
@@ -105,11 +126,12 @@ class Regca1(Part, CurrentSource):
         self.ip = self.p_ref = i.real / self._share(v)
         self.ir = self.q_ref = -i.imag + self._taken_off(v)
         self.v_lvpl, self.v_ref, self.q_start = v, v, -v * i.imag
+        self.i_limit = getattr(unit.models.get("electrical"), "imax", max(_IMAX, abs(i)))
         if self.lvplsw and self.ip > self._lvpl(v):
             at_breakpoint = self.ip * max(1, (self.brkpt - self.zerox) / (v - self.zerox))
             require_within(self, "LVPL", at_breakpoint, high="lvpl1")
 
-        self.n_d, self.n_q, unit.angle = v, 0.0, self.delta
+        self.v_logic, self.n_d, self.n_q, unit.angle = v, v, 0.0, self.delta
         unit.v, unit.pe, unit.qe = v, v * i.real, self.q_start
         unit.ip_command, unit.iq_command = self.ip, self.ir
         unit.own_current = unit.i_phasor.real, unit.i_phasor.imag
@@ -118,12 +140,13 @@ class Regca1(Part, CurrentSource):
             if role in unit.models:
                 unit.models[role].start(unit)
 
-    def equations(self, unit: Unit) -> None:
-        vd, vq = self.terminal_voltage(unit)
+    def equations(self, unit: PlantUnit) -> None:
+        (vd, vq), current, negative = self.measure(unit)
         positive = positive_sequence((self.n_d, self.n_q), (vd, vq), unit.omega0)
         unit.speed, unit.t_m, unit.angle = self.follow(unit, positive[1]), self.t_m, self.delta
         unit.v = v = measured_voltage(self.v_squared, *positive, self.t_m)
-        unit.pe, unit.qe = power(vd, vq, self.i_d, self.i_q)
+        unit.t_lead = self.cancel_t_m * self.t_m
+        unit.pe, unit.qe = power(vd, vq, *current)
         unit.ip_command, unit.iq_command = self.p_ref, self.q_ref
         unit.generator_speed = unit.turbine_speed = 1.0
         unit.inject(self.i_d, self.i_q, self.delta)
@@ -145,8 +168,10 @@ class Regca1(Part, CurrentSource):
         fall = where(self.q_start < 0, self.iqrmin, -NO_LIMIT)
         rise = where(self.q_start > 0, self.iqrmax, NO_LIMIT)
         self.ir.rate = limited((unit.iq_command - self.ir) / self.tg, fall, rise)
+        # Unfiltered, these gains would oscillate with the inductance of a weak grid.
+        v = lag(self.v_logic, v, self.t_lv)
         reactive = maximum(minimum(self.ir - self._taken_off(v), self.reactive_room(v)), self.iolim)
-        self.make_current(unit, self.ip * self._share(v), reactive)
+        self.make_current(unit, self.ip * self._share(v), reactive, negative, self.i_limit)
 
     def _share(self, v: Value) -> Value:
         """Of the active current, that is left at a low voltage."""

@@ -9,9 +9,9 @@ from hmmlab.devices.base import Model, Parameter, RemoteBranch, RemoteBus, Setpo
 from hmmlab.devices.blocks import lag, lead_lag, maximum, measured_voltage, where
 from hmmlab.devices.dyr import Dyr, Reading
 from hmmlab.devices.inverters.wecc.blocks import NO_LIMIT, dead_band, limited, pi, positive_sequence
-from hmmlab.devices.inverters.wecc.part import Flag, Part
+from hmmlab.devices.inverters.wecc.part import Flag, Part, PlantUnit
 from hmmlab.devices.limits import require_within
-from hmmlab.devices.unit import Unit, power
+from hmmlab.devices.unit import power
 
 
 class Repca1(Part):
@@ -85,7 +85,7 @@ class Repca1(Part):
         for pair in ("emin emax", "qmin qmax", "femin femax", "pmin pmax"):
             self.require_ascending(*pair.split())
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         require_within(self, "error", 0.0, low="emin")
         require_within(self, "reactive order", unit.q_ref, "qmin", "qmax")
         if self.fflag:
@@ -102,12 +102,12 @@ class Repca1(Part):
         self.x_q = self.q_order = unit.q_ref
         self.x_p = self.p_order = unit.p_ref
 
-    def equations(self, unit: Unit) -> None:
+    def equations(self, unit: PlantUnit) -> None:
         p, q = self._flow(unit)
         unit.q_ref = self._reactive_order(unit, q)
         unit.p_ref = self._active_order(unit, p) if self.fflag else self.p_ref
 
-    def _reactive_order(self, unit: Unit, q: Value) -> Value:
+    def _reactive_order(self, unit: PlantUnit, q: Value) -> Value:
         v = 1.0
         if self.vfrz > 0 or (self.refflag and not self.vcflag):
             axes = unit.in_axes(*unit.remote_voltage(self, "bus"), unit.angle)
@@ -126,7 +126,7 @@ class Repca1(Part):
         order = pi(self.x_q, error, (self.kp, self.ki), (self.qmin, self.qmax), frozen)
         return lead_lag(self.q_order, order, self.tft, self.tfv)
 
-    def _active_order(self, unit: Unit, p: Value) -> Value:
+    def _active_order(self, unit: PlantUnit, p: Value) -> Value:
         error = self.p_ref - lag(self.p, p, maximum(self.tp, unit.t_m))
         if self.ddn != 0 or self.dup != 0:
             slow = dead_band(-unit.speed, self.fdbd1, self.fdbd2)
@@ -136,15 +136,15 @@ class Repca1(Part):
         order = pi(self.x_p, error, (self.kpg, self.kig), (self.pmin, self.pmax))
         return lag(self.p_order, order, self.tg)
 
-    def _current(self, unit: Unit) -> tuple[Value, Value]:
+    def _current(self, unit: PlantUnit) -> tuple[Value, Value]:
         return unit.remote_current(self, "branch") if self.branch else unit.own_current
 
-    def _flow(self, unit: Unit) -> tuple[Value, Value]:
+    def _flow(self, unit: PlantUnit) -> tuple[Value, Value]:
         if not self.branch:
             return unit.pe, unit.qe
         return power(*unit.remote_voltage(self, "branch"), *self._current(unit))
 
-    def _behind(self, unit: Unit) -> tuple[Value, Value]:
+    def _behind(self, unit: PlantUnit) -> tuple[Value, Value]:
         """The voltage less the current's drop across rc + j xc."""
         (v_re, v_im), (i_re, i_im) = unit.remote_voltage(self, "bus"), self._current(unit)
         return v_re - self.rc * i_re + self.xc * i_im, v_im - self.rc * i_im - self.xc * i_re

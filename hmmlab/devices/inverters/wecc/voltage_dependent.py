@@ -6,8 +6,8 @@ from hmmlab.devices.base import Parameter, Value
 from hmmlab.devices.blocks import minimum
 from hmmlab.devices.inverters.wecc.blocks import curve
 from hmmlab.devices.inverters.wecc.electrical import Electrical
+from hmmlab.devices.inverters.wecc.part import PlantUnit
 from hmmlab.devices.limits import require_within
-from hmmlab.devices.unit import Unit
 
 TABLES = "vq1 iq1 vq2 iq2 vq3 iq3 vq4 iq4 vp1 ip1 vp2 ip2 vp3 ip3 vp4 ip4"
 
@@ -37,7 +37,7 @@ class VoltageDependent(Electrical, family=True):
         self.require_table("vq", "iq")
         self.require_table("vp", "ip")
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         super().start(unit)
         reactive = max(abs(unit.iq_command), abs(self.iq) * self.qflag)
         for axis, needed in (("p", abs(unit.ip_command)), ("q", reactive)):

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from hmmlab.devices.base import Model, Parameter, Setpoint, Value
 from hmmlab.devices.dyr import Dyr, Reading
-from hmmlab.devices.inverters.wecc.part import Part
-from hmmlab.devices.unit import Unit
+from hmmlab.devices.inverters.wecc.part import Part, PlantUnit
 
 
 class Wtara1(Part):
@@ -28,9 +27,9 @@ class Wtara1(Part):
             record.assume("of a WTARA1 record's three values, the last two are Ka and Theta")
         return super().from_dyr(record)
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         self.pm, unit.pitch = unit.pm, self.theta0
 
-    def equations(self, unit: Unit) -> Value:
+    def equations(self, unit: PlantUnit) -> Value:
         pitch = unit.models["pitch"].equations(unit) if "pitch" in unit.models else self.theta0
         return self.pm - self.ka * pitch * (pitch - self.theta0)

@@ -8,8 +8,7 @@ from hmmlab import checks
 from hmmlab.devices.base import Parameter, Setpoint, State
 from hmmlab.devices.blocks import maximum
 from hmmlab.devices.dyr import Dyr
-from hmmlab.devices.inverters.wecc.part import Part
-from hmmlab.devices.unit import Unit
+from hmmlab.devices.inverters.wecc.part import Part, PlantUnit
 
 STANDSTILL = 0.01  # pu; the least speed that a power is divided by
 
@@ -40,7 +39,7 @@ class Wtdta1(Part):
     def _two_masses(self) -> bool:
         return bool(0 < self.htfrac < 1 and self.freq1 > 0)
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         torque = unit.models.get("torque")
         speed = torque.best_speed(unit.pe) if torque else 1.0  # type: ignore[attr-defined]
         self.turbine = self.generator = self.speed_start = speed
@@ -48,12 +47,12 @@ class Wtdta1(Part):
         self.pm = unit.pm = unit.pe
         self.shaft = unit.pe / speed
 
-    def equations(self, unit: Unit) -> None:
+    def equations(self, unit: PlantUnit) -> None:
         """Offer the speeds. `turn` moves them, once the controls have answered."""
         unit.generator_speed, unit.speed_ref = self.generator, self.speed_start
         unit.turbine_speed = self.turbine if self._two_masses else self.generator
 
-    def turn(self, unit: Unit) -> None:
+    def turn(self, unit: PlantUnit) -> None:
         pm = (
             unit.models["aerodynamics"].equations(unit)
             if "aerodynamics" in unit.models

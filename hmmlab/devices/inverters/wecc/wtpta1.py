@@ -6,9 +6,8 @@ from hmmlab.devices.base import Parameter, Setpoint, State, Value
 from hmmlab.devices.blocks import integrate, minimum
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.inverters.wecc.blocks import limited, pi
-from hmmlab.devices.inverters.wecc.part import Part
+from hmmlab.devices.inverters.wecc.part import Part, PlantUnit
 from hmmlab.devices.limits import require_within
-from hmmlab.devices.unit import Unit
 
 
 class Wtpta1(Part):
@@ -42,13 +41,13 @@ class Wtpta1(Part):
         super().check()
         self.require_ascending("tetamin", "tetamax")
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         require_within(self, "pitch", unit.pitch, "tetamin", "tetamax")
         require_within(self, "compensation", 0.0, high="tetamax")
         self.pitch, self.x_w, self.x_c = unit.pitch, unit.pitch, 0.0
         self.offset = unit.p_order - unit.p_ref
 
-    def equations(self, unit: Unit) -> Value:
+    def equations(self, unit: PlantUnit) -> Value:
         limits = self.tetamin, self.tetamax
         surplus = unit.p_order - unit.p_ref - self.offset
         fast = unit.turbine_speed - unit.speed_ref + self.kcc * surplus

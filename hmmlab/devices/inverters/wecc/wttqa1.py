@@ -6,10 +6,9 @@ from hmmlab.devices.base import Model, Parameter, State, Value
 from hmmlab.devices.blocks import lag, maximum
 from hmmlab.devices.dyr import Dyr, Reading
 from hmmlab.devices.inverters.wecc.blocks import curve, pi
-from hmmlab.devices.inverters.wecc.part import Flag, Part
+from hmmlab.devices.inverters.wecc.part import Flag, Part, PlantUnit
 from hmmlab.devices.inverters.wecc.wtdta1 import STANDSTILL
 from hmmlab.devices.limits import require_within
-from hmmlab.devices.unit import Unit
 from hmmlab.errors import InputError
 
 
@@ -58,12 +57,12 @@ class Wttqa1(Part):
     def best_speed(self, power: Value) -> Value:
         return maximum(curve(power / self.rating, self.table("p", "spd")), 2 * STANDSTILL)
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: PlantUnit) -> None:
         self.p, self.speed_ref = unit.pe, unit.speed_ref
         self.x_t = unit.torque_order / unit.generator_speed / self.rating
         require_within(self, "torque", self.x_t, "temin", "temax")
 
-    def equations(self, unit: Unit) -> Value:
+    def equations(self, unit: PlantUnit) -> Value:
         p, speed = lag(self.p, unit.pe, maximum(self.tp, unit.t_m)), unit.generator_speed
         unit.speed_ref = lag(self.speed_ref, self.best_speed(p), self.twref)
         if self.tflag:
