@@ -24,9 +24,12 @@ def number(
     """Return `value` as a finite float within the given bounds."""
     if isinstance(value, bool) or not isinstance(value, float | int | Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value}")
-    result = float(value)
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, not {result}")
     if above is not None and result <= above:
         raise InputError(f"{name} must be above {above:g}, not {result:g}")
     if at_least is not None and result < at_least:

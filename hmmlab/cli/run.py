@@ -22,7 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="FILE",
-        type=Path,
         action="append",
         default=[],
         help=f"where to write the result: {_LISTED}. May be repeated. "
@@ -44,8 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    for path in arguments.out:
-        _check_target(path)
+    arguments.out = [_target(name) for name in arguments.out]
 
     from hmmlab.results.export import to_comtrade, to_csv
     from hmmlab.results.metrics import ANSWERS
@@ -113,13 +111,17 @@ def show_warnings_plainly() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
 
 
-def _check_target(path: Path) -> None:
+def _target(name: str) -> Path:
+    path = Path(name).expanduser()
+    if name.endswith(("/", os.sep)):
+        raise InputError(f"--out {name}: give the name of a file, not a folder")
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"--out {path}: the name must end in one of {_LISTED}")
     if not path.parent.is_dir():
         raise InputError(f"--out {path}: there is no folder {path.parent}")
     if path.is_dir() or not os.access(path.parent, os.W_OK):
         raise InputError(f"--out {path}: cannot write a file there")
+    return path
 
 
 def _shown(value: str | float, units: str) -> str:

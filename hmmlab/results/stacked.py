@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -35,6 +36,20 @@ def with_header(result: xr.Dataset, summary: Mapping[str, Any]) -> xr.Dataset:
     }
     header = {"summary": summary, "layout": layout, "sizes": dict(result.sizes)}
     return result.assign_attrs({_HEADER: json.dumps(header)})
+
+
+def sealed(content: bytes) -> bytes:
+    """A file's content with its checksum appended. HDF5 has none for data, and ignores the tail."""
+    return content + zlib.crc32(content).to_bytes(4, "little")
+
+
+def is_intact(path: Path) -> bool:
+    """Whether a file is still as it was `sealed`."""
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(2**18):
+            checksum = zlib.crc32(block, checksum)
+    return checksum == zlib.crc32(sealed(b""))  # the same for any content with its own CRC
 
 
 class StoredCase:

@@ -6,7 +6,7 @@ import hashlib
 import json
 import pickle
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,16 +18,25 @@ import xarray as xr
 from hmmlab.analysis.metrics import checked_settings, metric_channels, part_of
 from hmmlab.circuit.reuse import reusing
 from hmmlab.errors import InputError, SimulationError
-from hmmlab.results.metrics import DIVERGED, measure
-from hmmlab.results.selection import Selection, sample_times, selected
-from hmmlab.results.stacked import with_header
+from hmmlab.results.metrics import ANSWERS, DIVERGED, measure
+from hmmlab.results.selection import VARIABLES, Selection, sample_times, selected
+from hmmlab.results.stacked import sealed, with_header
 from hmmlab.results.storage import save
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.serialization import study_json
 from hmmlab.simulation.simulate import checked_options, simulate
 from hmmlab.solvers.base import Oscillation
-from hmmlab.sweeps.user_models import by_value, fingerprint, own_classes
+from hmmlab.sweeps.user_models import by_value, fingerprint, own_code
 from hmmlab.version import __version__
+
+OWN_FAILED = "The function `answers` failed with"
+TAKEN_NAMES = {
+    *("case", "status", "message", "events", "wall_time", "provenance"),
+    *("time", "phase", "pole"),
+    *ANSWERS,
+    *VARIABLES,
+    *(variable.dimension for variable in VARIABLES.values()),
+}
 
 
 class Plan(NamedTuple):
@@ -38,6 +47,7 @@ class Plan(NamedTuple):
     selection: Selection
     times: np.ndarray
     settings: dict[str, float] | None  # of the answers; None for no answers
+    answers: Callable[[xr.Dataset], Any] | None  # the user's own
 
 
 @dataclass(frozen=True)
@@ -54,25 +64,28 @@ class Case:
         record, metrics = options.pop("record", None), options.pop("metrics", True)
         if not isinstance(metrics, bool | Mapping):
             raise InputError(f"metrics is true, false or a table of settings, not {metrics!r}")
+        if not ((answers := options.pop("answers", None)) is None or callable(answers)):
+            raise InputError(f"answers must be a Python function of a result, not {answers!r}")
         return Plan(
             method,
             checked_options(self.study, method, options),
             selected(record, self.study.grid, self.study.events),
             sample_times(sample, self.study.duration),
             None if metrics is False else checked_settings({} if metrics is True else metrics),
+            answers,
         )
 
     def key(self) -> str:
         """A hash of all that decides the result, so that a changed case is never taken as done."""
         plan = self.checked()
         arguments = plan._asdict() | {"times": hashlib.sha256(plan.times.tobytes()).hexdigest()}
-        code = __version__, fingerprint(own_classes(self.study.grid))
+        code = __version__, fingerprint(own_code(self.study, arguments.pop("answers")))
         parts = study_json(self.study), arguments, code
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
     def packed(self) -> tuple[str, bytes]:
         """For `run_packed`. As bytes, since only the worker should load the user's classes."""
-        with by_value(own_classes(self.study.grid)):
+        with by_value(own_code(self.study, self.options.get("answers"))):
             return __version__, cloudpickle.dumps(Case(self.study, self.options))
 
 
@@ -86,7 +99,7 @@ def run_packed(packed: tuple[str, bytes]) -> bytes:
     with tempfile.TemporaryDirectory(prefix="hmmlab-") as folder:
         path = Path(folder) / "case.nc"
         save(with_header(result, summary), path)
-        return path.read_bytes()
+        return sealed(path.read_bytes())
 
 
 def run_case(case: Case, progress: bool | None = False) -> tuple[xr.Dataset, dict[str, Any]]:
@@ -110,4 +123,33 @@ def run_case(case: Case, progress: bool | None = False) -> tuple[xr.Dataset, dic
             signals = part_of(result, needed, needed_times)
             summary |= measure(signals, study.grid, study.events, **plan.settings)
     summary["wall_time"] = result.attrs["wall_time"]
-    return part_of(result, plan.selection, plan.times), summary
+    result = part_of(result, plan.selection, plan.times)
+    if plan.answers and summary["status"] == "ok":
+        try:
+            summary["own"] = _own_answers(plan.answers, result)
+        except Exception as error:  # the run is worth keeping all the same
+            summary["message"] = (
+                f"{OWN_FAILED} {type(error).__name__}: {error}. {summary['message']}".strip()
+            )
+    return result, summary
+
+
+def _own_answers(function: Callable[[xr.Dataset], Any], result: xr.Dataset) -> dict[str, Any]:
+    """By name: the value and its units. A single value is named after the function."""
+    found, name = function(result.copy(deep=True)), getattr(function, "__name__", "")
+    if not isinstance(found, Mapping):
+        found = {name if name.isidentifier() else "answer": found}
+    answers = {}
+    for name, value in found.items():
+        if not (isinstance(name, str) and name.isidentifier()) or name in {
+            *TAKEN_NAMES,
+            *result.variables,
+            *result.dims,
+            "name",
+        }:
+            raise InputError(f"an answer cannot be named {name!r}")
+        single = np.asarray(value).item() if np.size(value) == 1 else value
+        if not isinstance(single, int | float | str | None):
+            raise InputError(f"the answer {name} must be one real number or a text")
+        answers[name] = single, getattr(value, "attrs", {}).get("units", "1")
+    return answers

@@ -159,7 +159,7 @@ def local_pool(workers: int) -> Iterator[Pool]:
                 host="127.0.0.1",
                 protocol="tcp",
                 dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "allowed_failures": 0},
                 silence_logs=logging.CRITICAL,
             )
         stack.enter_context(cluster)

@@ -8,6 +8,7 @@ import math
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,21 +19,17 @@ import xarray as xr
 from hmmlab.errors import InputError
 from hmmlab.files import replacing
 from hmmlab.results.dataset import described
-from hmmlab.results.metrics import ANSWERS, answer_table
-from hmmlab.results.selection import VARIABLES
-from hmmlab.results.stacked import Stack, StoredCase
+from hmmlab.results.metrics import answer_table
+from hmmlab.results.stacked import Stack, StoredCase, is_intact
 from hmmlab.results.storage import FORMAT_VERSION
-from hmmlab.sweeps.case import Case
+from hmmlab.sweeps.case import TAKEN_NAMES, Case
 from hmmlab.version import __version__
 
-_MISSING = {"status": "missing", "message": "not run yet: run the sweep again to complete it"}
-_DAMAGED = (OSError, KeyError, ValueError)
-_TAKEN_NAMES = {
-    *("case", "status", "message", "events", "wall_time", "provenance", "time", "phase", "pole"),
-    *ANSWERS,
-    *VARIABLES,
-    *(variable.dimension for variable in VARIABLES.values()),
+_MISSING = {
+    "status": "missing",
+    "message": "not run yet, or its file is damaged: run the sweep again to complete it",
 }
+_DAMAGED = (OSError, KeyError, ValueError)
 
 
 class Entry(NamedTuple):
@@ -48,7 +45,7 @@ class Entry(NamedTuple):
     def of(cls, label: Any, case: Case) -> Entry:
         key = case.key()
         for name in case.factors:
-            if not (isinstance(name, str) and name.isidentifier()) or name in _TAKEN_NAMES:
+            if not (isinstance(name, str) and name.isidentifier()) or name in TAKEN_NAMES:
                 raise InputError(f"a factor cannot be named {name!r}; try one like 'fault_bus'")
         factors = {name: _plain(value) for name, value in case.factors.items()}
         events = "; ".join(map(_brief, case.study.events))
@@ -78,9 +75,8 @@ class SweepFolder:
 
     def holds(self, key: str) -> bool:
         try:
-            with StoredCase.opened(self.file(key)):
-                return True
-        except _DAMAGED:
+            return is_intact(self.file(key))
+        except OSError:
             return False
 
     def prepare(self, missing: Collection[str]) -> None:
@@ -102,21 +98,23 @@ class SweepFolder:
     def write_index(self, entries: Sequence[Entry], failures: Mapping[str, str]) -> None:
         cases = [entry._asdict() for entry in entries]
         index = {"format_version": FORMAT_VERSION, "cases": cases, "failures": failures}
+        index["checksums"] = True
         _write(self.index, json.dumps(index, indent=1).encode())
 
-    def dataset(self, entries: Sequence[Entry], failures: Mapping[str, str]) -> xr.Dataset:
+    def dataset(
+        self, entries: Sequence[Entry], failures: Mapping[str, str], lost: Collection[str]
+    ) -> xr.Dataset:
         stack, rows = Stack(), []
         paths: list[Path | None] = []
         for entry in entries:
-            try:
-                with StoredCase.opened(self.file(entry.key)) as stored:
+            failure, path = failures.get(entry.key), None
+            row = {"status": "failed", "message": failure} if failure else _MISSING
+            if entry.key not in lost:
+                with suppress(*_DAMAGED), StoredCase.opened(self.file(entry.key)) as stored:
                     stack.add(stored)
-                rows.append(stored.summary)
-                paths.append(self.file(entry.key))
-            except _DAMAGED:
-                failure = failures.get(entry.key)
-                rows.append({"status": "failed", "message": failure} if failure else _MISSING)
-                paths.append(None)
+                    row, path = stored.summary, self.file(entry.key)
+            rows.append(row)
+            paths.append(path)
         whole = _table(entries, rows).merge(stack.dataset(paths))
         return whole.assign_attrs(format_version=FORMAT_VERSION, hmmlab_version=__version__)
 
@@ -150,6 +148,10 @@ def _table(entries: Sequence[Entry], rows: Sequence[Mapping[str, Any]]) -> xr.Da
         **({} if unmeasured else answer_table(rows).data_vars.variables),
         "wall_time": column([row.get("wall_time") for row in rows], "wall time of the run", "s"),
     }
+    own = [row.get("own", {}) for row in rows]
+    for name, units in {name: units for row in own for name, (_, units) in row.items()}.items():
+        values = [row[name][0] if name in row else None for row in own]
+        variables[f"{name}_answer" if name in names else name] = column(values, name, units)
     return xr.Dataset(variables, coordinates)
 
 
@@ -169,4 +171,5 @@ def open_sweep(folder: str | os.PathLike[str]) -> xr.Dataset:
         raise InputError(f"{stored.index} is damaged ({error}): run the sweep again") from None
     if newer:
         raise InputError(f"{stored.index} is from a later hmmlab: upgrade this one")
-    return stored.dataset(entries, failures)
+    checked = entries if index.get("checksums") else ()
+    return stored.dataset(entries, failures, {e.key for e in checked if not stored.holds(e.key)})

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import copy
+import inspect
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
 from hmmlab import checks
+from hmmlab.devices.base import MODELS, ListParameter
 from hmmlab.errors import InputError
+from hmmlab.grid.events import EVENTS
+from hmmlab.grid.model import Grid
 from hmmlab.simulation.simulate import METHODS
 
 Table = dict[str, Any]
@@ -24,22 +30,32 @@ GRID_KEYS = (*_OF_THE_GRID, "load_model")
 _VALUES = (*_OF_THE_GRID, "name", "duration", "method")
 _TABLES = {"options": "option", "load_model": "load"}  # with the words that start their factors
 _NEVER_SPAN = ("sample", "record", "metrics")
-# Each array of tables, with the word that starts the names of its factors.
-_ARRAYS = {
-    "events": "event",
-    "inverters": "inverter",
-    "devices": "device",
-    "parameters": "parameter",
-    "zero_sequence": "zero_sequence",
+# The arrays of tables that change the grid, in their order, with the `kind` that each implies.
+EDITS = {
+    "edits": None,
+    "inverters": "with_inverter",
+    "devices": "with_device",
+    "parameters": "with_parameters",
+    "zero_sequence": "with_zero_sequence",
+    "components": "with_component",
 }
+GRID_EDITS = {name: getattr(Grid, name) for name in dir(Grid) if re.match("with(out)?_", name)}
+_ARRAYS = ("events", *EDITS)
 _KEYS = (*_VALUES, *_NEVER_SPAN, *_TABLES, *_ARRAYS)
-_TAKE_A_LIST = ("generators", "windings")  # so only a list of lists spans
+_LIST_TYPE = re.compile(r"tuple|list|Sequence|Iterable|Collection")
 
 
 class _Span(NamedTuple):
     factor: str
     place: tuple[str | int, ...]
     values: list[Any]
+
+
+@cache
+def arguments(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Those of an event's class or of a grid's method: they are the keys of its table."""
+    found = inspect.signature(function).parameters
+    return {name: one for name, one in found.items() if name not in ("self", "grid")}
 
 
 def spanned(document: Table) -> Iterator[tuple[Table, Table]]:
@@ -50,7 +66,8 @@ def spanned(document: Table) -> Iterator[tuple[Table, Table]]:
     tables = [single for table in tables for single in _by_method(table)]
     count = sum(math.prod(len(span.values) for span in _spans(table)) for table in tables)
     if count > MOST_CASES:
-        raise InputError(f"the lists span {count:,} cases; a sweep takes at most {MOST_CASES:,}")
+        many = f"{count:,}" if count < 1e15 else "too many"
+        raise InputError(f"the lists span {many} cases; a sweep takes at most {MOST_CASES:,}")
     for table in tables:
         spans = list(_spans(table))
         for values in product(*(span.values for span in spans)):
@@ -70,10 +87,13 @@ def _checked(table: Table, keys: tuple[str, ...]) -> Table:
             unknown = checks.unknown("key", key, keys)
             raise InputError(f"{unknown} (A method's options go under a heading [options].)")
         if key in (*_ARRAYS, "cases"):
-            if not (isinstance(value, list) and all(isinstance(item, dict) for item in value)):
+            if not (value == [] or are_tables(value)):
                 raise InputError(f"write each of the {key} under a heading [[{key}]]")
             if key != "cases":
-                checked[key] = [_flat(item) for item in value]
+                implied = {"kind": EDITS[key]} if EDITS.get(key) else {}
+                if implied and any("kind" in item for item in value):
+                    raise InputError(f"[[{key}]] takes no kind")
+                checked[key] = [implied | _flat(item) for item in value]
         elif key in _TABLES:
             if not isinstance(value, dict):
                 raise InputError(f"write the {key} under a heading [{key}]")
@@ -85,9 +105,16 @@ def _flat(table: Table) -> Table:
     """TOML reads `governor.t1 = 0.3` as a table within a table. This gives it its name back."""
     flat: Table = {}
     for key, value in table.items():
-        inner = value if isinstance(value, dict) and value else None
-        flat |= {f"{key}.{name}": v for name, v in inner.items()} if inner else {key: value}
+        if isinstance(value, dict) and value and "kind" not in value:
+            flat |= {f"{key}.{name}": inner for name, inner in value.items()}
+        else:
+            value = [value] if isinstance(value, dict) and value else value
+            flat[key] = list(map(_flat, value)) if are_tables(value) else value
     return flat
+
+
+def are_tables(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(v, dict) for v in value)
 
 
 def _merged(base: Table, variant: Table) -> Table:
@@ -122,16 +149,48 @@ def _spans(table: Table) -> Iterator[_Span]:
             for name, option in value.items():
                 yield from _span(f"{_TABLES[key]}_{name}", (key, name), option)
         elif key in _ARRAYS:
-            for position, item in enumerate(value):
-                word = f"{_ARRAYS[key]}{position + 1 if position else ''}"
-                for name, entry in item.items():
-                    yield from _span(f"{word}_{name}", (key, position, name), entry)
+            yield from _array_spans(key.removesuffix("s"), (key,), value)
+
+
+def _array_spans(word: str, place: tuple[str | int, ...], items: list[Table]) -> Iterator[_Span]:
+    for position, item in enumerate(items):
+        for name, value in item.items():
+            factor, inner = (
+                f"{word}{position + 1 if position else ''}_{name}",
+                (*place, position, name),
+            )
+            if are_tables(value):
+                yield from _array_spans(factor, inner, value)
+            elif isinstance(value, list) and (
+                any(isinstance(one, list) for one in value) or not _takes_a_list(item, name)
+            ):
+                yield from _span(factor, inner, value)
+
+
+def _takes_a_list(item: Table, key: str) -> bool:
+    """Whether a list is one value of this key, so that only a list of lists spans cases."""
+    kinds, models = (
+        {str(name).strip().lower() for name in (given if isinstance(given, list) else [given])}
+        for given in (item.get("kind", []), item.get("model", []))
+    )
+    for name, function in (EVENTS | GRID_EDITS).items():
+        if name.lower() in kinds and (argument := arguments(function).get(key)):
+            starred = argument.kind is argument.VAR_POSITIONAL
+            return starred or bool(_LIST_TYPE.match(str(argument.annotation)))
+    role, _, bare = key.rpartition(".")
+    parameters = [
+        kind.parameters[bare]
+        for name, kind in MODELS.items()
+        if bare in kind.parameters
+        and (name.lower() in models or not models)
+        and role in ("", getattr(kind, "role", ""))
+    ]
+    listed = bool(parameters) and all(isinstance(one, ListParameter) for one in parameters)
+    return listed or key == "generators"
 
 
 def _span(factor: str, place: tuple[str | int, ...], value: Any) -> Iterator[_Span]:
     if not isinstance(value, list):
-        return
-    if place[-1] in _TAKE_A_LIST and not any(isinstance(item, list) for item in value):
         return
     if not value:
         raise InputError(f"{place[-1]} is an empty list, which spans no case")

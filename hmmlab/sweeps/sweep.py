@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -18,7 +19,7 @@ from tqdm import tqdm
 from hmmlab import checks
 from hmmlab.errors import InputError
 from hmmlab.simulation.scenario import Scenario
-from hmmlab.sweeps.case import Case, run_packed
+from hmmlab.sweeps.case import OWN_FAILED, Case, run_packed
 from hmmlab.sweeps.cluster import Pool, existing_pool, local_pool
 from hmmlab.sweeps.folder import Entry, SweepFolder
 from hmmlab.sweeps.study_file import read_study
@@ -41,7 +42,8 @@ def sweep(
     With the folder `out`, each case is stored as it finishes, a second call runs only what is
     missing, and the waveforms are read when they are used.
     `options` are those of `simulate`, and `metrics`: False, or a dict of settings of `hl.metrics`.
-    They replace a case's own. A case that diverges or fails does not stop the others.
+    `answers` is a function of a case's result, which returns a dict of further numbers or texts.
+    These replace a case's own. A case that diverges or fails does not stop the others.
     """
     if workers is not None:
         workers = checks.integer("workers", workers, at_least=1)
@@ -111,7 +113,10 @@ def _completed(
                     bar.set_postfix(failed=len(failures), refresh=False)
                 bar.update()
     folder.write_index(entries, failures)
-    return folder.dataset(entries, failures)
+    swept = folder.dataset(entries, failures, lost=failures)
+    for message in [text for text in swept.message.values if text.startswith(OWN_FAILED)][:1]:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    return swept
 
 
 def _pool(scheduler: Any, workers: int) -> AbstractContextManager[Pool]:
@@ -120,5 +125,5 @@ def _pool(scheduler: Any, workers: int) -> AbstractContextManager[Pool]:
 
 def _explained(error: BaseException) -> str:
     if isinstance(error, KilledWorker):
-        return "each worker that took this case died, perhaps for lack of memory"
+        return "each worker that took this case died: a black box crashed, or memory ran out"
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -1,4 +1,4 @@
-"""A user's own device classes: how they reach a worker, and how a change in them is noticed."""
+"""A user's own classes and functions: how they reach a worker, and how a change is noticed."""
 
 from __future__ import annotations
 
@@ -15,15 +15,22 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from hmmlab.grid.model import Grid
+from hmmlab.simulation.scenario import Scenario
 
+_WRAPPED = "__wrapped__", "fget", "func", "args", "keywords", "__func__", "__self__"
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
-def own_classes(grid: Grid) -> set[type]:
-    """The device classes in `grid` that are not the library's."""
-    kinds = {type(model) for generator in grid.generators for model in generator.models.values()}
-    return {kind for kind in kinds if not kind.__module__.startswith("hmmlab.")}
+def own_code(study: Scenario, *functions: Any) -> list[Any]:
+    """The classes of a study's models and events that are not the library's, and `functions`."""
+    parts: list[Any] = [model for g in study.grid.generators for model in g.models.values()]
+    parts += [*(component.model for component in study.grid.components), *study.events]
+    for part in parts:
+        parts += getattr(part, "consequences", ())
+    kinds = {type(part) for part in parts} | {
+        getattr(p, "measurement", type(p)) for p in study.events
+    }
+    return [*(k for k in kinds if not k.__module__.startswith("hmmlab.")), *filter(None, functions)]
 
 
 def _is_own(name: str | None) -> bool:
@@ -37,9 +44,9 @@ def _is_own(name: str | None) -> bool:
 
 
 @contextmanager
-def by_value(classes: Iterable[type]) -> Iterator[None]:
-    """Within this, cloudpickle sends the code of these classes and of the helpers that they use."""
-    names = {part for kind in classes for part in _parts(kind, set()) if part in sys.modules}
+def by_value(code: Iterable[Any]) -> Iterator[None]:
+    """Within this, cloudpickle sends this code itself, and that of the helpers which it uses."""
+    names = {part for kind in code for part in _parts(kind, set()) if part in sys.modules}
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [sys.modules[name] for name in names - registered if _is_own(name)]
     for module in modules:
@@ -51,9 +58,9 @@ def by_value(classes: Iterable[type]) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def fingerprint(classes: Iterable[type]) -> str:
-    """A hash of the classes' code and of all that it refers to, the same in every process."""
-    texts = sorted("\n".join(_parts(kind, set())) for kind in classes)
+def fingerprint(code: Iterable[Any]) -> str:
+    """A hash of the code and of all that it refers to, the same in every process."""
+    texts = sorted("\n".join(_parts(kind, set())) for kind in code)
     return hashlib.sha256("\n".join(texts).encode()).hexdigest()
 
 
@@ -84,9 +91,7 @@ def _parts(item: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Iterator[s
         yield repr(item)
     elif id(item) not in seen:
         seen.add(id(item))
-        wrapped = [
-            getattr(item, n, None) for n in ("__wrapped__", "fget", "func", "args", "keywords")
-        ]
+        wrapped = [getattr(item, n, None) for n in _WRAPPED]
         inner = type(item), wrapped, vars(item) if _is_own(type(item).__module__) else None
     for each in inner:
         yield from _parts(each, seen, names)

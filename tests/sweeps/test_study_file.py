@@ -1,3 +1,6 @@
+import os
+import random
+import re
 import shutil
 
 import pytest
@@ -148,6 +151,12 @@ def test_the_examples_span_what_they_say(name, count):
         ),
         ('"taylor"', '"taylor"\ninverters = [{generater = 30}]', "Did you mean generator"),
         ('"taylor"', '"taylor"\ndevices = [{generator = 30, model = "a.b"}]', "unknown model"),
+        ('"taylor"', '"taylor"\nedits = [{kind = "with_lin"}]', "Did you mean with_line"),
+        ('"taylor"', '"taylor"\nedits = [{kind = "with_load", bus = 2}]', "mw is missing"),
+        ("name =", "name" + ".a" * 2000 + " =", "line 3: a key may have 32 parts"),
+        ('"Zürich"', "[" * 40 + "]" * 40, "name is nested too deeply"),
+        ("5.0", "0x" + "f" * 9000, "duration is too large"),
+        ("5.0", "1" + "0" * 400, "duration is too large"),
         ("ieee39_ibr", "ieee39ibr", "Did you mean ieee39_ibr"),
         ("ieee39_ibr", "absent.raw", "no such file"),
         ("ieee39_ibr", r"C:\Users\a.raw", "line 2: .*backslash"),
@@ -179,3 +188,97 @@ def test_a_value_of_the_wrong_type_is_an_input_error(read, value):
     for position in range(len(good)):
         with pytest.raises(hl.InputError):
             read(template.format(*good[:position], value, *good[position + 1 :]))
+
+
+EDITED = """
+grid = "kundur"
+duration = 1
+[[edits]]
+kind = "with_bus"
+number = 12
+kv = 230
+[[edits]]
+kind = "with_line"
+from_bus = 8
+to_bus = 12
+x = [0.1, 0.2]
+[[edits]]
+kind = "with_generator"
+bus = 12
+mw = 10
+models = [{ model = "Genrou", h = 3 }, { model = "sexs", k = [20, 40] }]
+[[edits]]
+kind = "with_grounding"
+generators = [1, 12]
+x0 = "none"
+"""
+
+
+def test_any_edit_of_a_grid_can_be_written_and_swept(read):
+    cases, dv = read(EDITED), hl.devices
+    assert [case.factors for case in cases] == [
+        {"edit2_x": x, "edit3_models2_k": k} for x in (0.1, 0.2) for k in (20, 40)
+    ]
+    grid = hl.load("kundur").with_bus(12, 230).with_line(8, 12, x=0.2)
+    assert cases[2].study.grid == grid.with_generator(12, dv.Genrou(h=3), dv.Sexs(k=20), mw=10)
+
+
+def test_long_runs_of_spaces_are_read(read):
+    assert read(STUDY.replace("5.0", "5.0" + " " * 300_000 + "# s")) == read(STUDY)
+
+
+ROUNDS = int(os.environ.get("HMMLAB_MUTATIONS", 40))
+VALUES = [
+    *("0", "-1", "2", "0.5", "1e-300", "1e9", "1e308", "nan", "-inf", "9" * 18, "9" * 400, "true"),
+    *('""', '"x"', '"1-2"', '"none"', '"\\u0000"', '"~x"', f'"{"9" * 5000}"', '"²"', "07:32:00"),
+    *("[]", "[[]]", "[1, 2]", '["a", 1]', "[[1], [2]]", "{}", "[{}]", "{a = 1}", "{kind = 1}"),
+]
+KEYS = "self grid kind model models generator generators then at record cases a.b".split()  # noqa: SIM905
+EXAMPLES = {path.stem: path.read_text("utf-8") for path in (bundled("data") / "studies").iterdir()}
+OPTIONS = """sample = 0.01
+record = { bus_voltage = [7], states = "1:1" }
+metrics = { recovered = 0.8 }
+load_model = { power = 0.1 }
+bandwidth = 2000
+scenario = "S1"
+zero_sequence = [{ branch = "5-1", windings = ["wye", "wye"] }]
+"""
+MUTATED = {name: EXAMPLES[name] for name in EXAMPLES.keys() - {"imported"}}
+MUTATED |= {"edits": EDITED, "options": OPTIONS}
+
+
+def mutated(text, chance):
+    lines, at = text.splitlines(keepends=True), chance.randrange(len(text))
+    line, other = chance.randrange(len(lines)), chance.randrange(len(lines))
+    match chance.randrange(10):
+        case 0:
+            return text[:at] + chance.choice("'\"[]{}=,.#\\\n") + text[at + chance.randrange(3) :]
+        case 1:
+            lines.insert(other, lines.pop(line))
+        case 2:
+            lines[line] = "\n"
+        case 3:
+            lines.insert(line, f"{chance.choice(KEYS)} = {chance.choice(VALUES)}\n")
+        case _:
+            value = chance.choice(list(re.finditer(r'(?<== )("[^"]*"|[\d.]+|\[[^[\]]*\])', text)))
+            return text[: value.start()] + chance.choice(VALUES) + text[value.end() :]
+    return "".join(lines)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", sorted(MUTATED))
+def test_a_mutated_file_gives_cases_or_an_error_that_names_it(read, name):
+    refused = 0
+    for seed in range(ROUNDS):
+        chance, text = random.Random(f"{name} {seed}"), re.sub("#.*\n", "\n", MUTATED[name])
+        for _ in range(chance.randint(1, 2)):
+            text = mutated(text, chance)
+        try:
+            for case in read(text)[:2]:
+                case.key()
+        except hl.InputError as error:
+            assert "study.toml" in str(error), seed
+            refused += 1
+        except Exception as error:
+            raise AssertionError(f"seed {seed}:\n{text[:2000]}") from error
+    assert ROUNDS / 2 < refused < ROUNDS

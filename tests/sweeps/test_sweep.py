@@ -113,6 +113,44 @@ def test_a_second_run_does_only_what_is_missing_damaged_or_changed(scheduler, tm
     assert changed.angle_swing[0] > 1.2 * first.angle_swing[0]
 
 
+@pytest.mark.parametrize("share", [0.0, 0.3, 0.99])
+def test_one_changed_byte_is_noticed_and_redone(scheduler, tmp_path, share):
+    right = hl.sweep([fault()], scheduler, tmp_path).load()
+    (file,) = (tmp_path / "cases").iterdir()
+    data = bytearray(file.read_bytes())
+    with xr.open_dataset(file) as plain:
+        np.testing.assert_array_equal(plain.speed, right.speed[0])
+    data[int(share * len(data))] ^= 1
+    file.write_bytes(data)
+    assert hl.open_sweep(tmp_path).status.item() == "missing"
+    again = hl.sweep([fault()], scheduler, tmp_path)
+    xr.testing.assert_equal(again.bus_voltage, right.bus_voltage)
+
+
+def test_a_users_function_gives_further_answers(scheduler, tmp_path):
+    def at_bus(bus):
+        def answers(result):
+            voltage = abs(result.bus_voltage.sel(bus=bus, time=0.12)).max()
+            return {
+                "during": voltage.assign_attrs(units="pu"),
+                "bus_is": "up" if voltage else "down",
+            }
+
+        return answers
+
+    studies = [fault(7), fault(9)]
+    swept = hl.sweep(studies, scheduler, tmp_path, answers=at_bus(7))
+    assert swept.during[0] == 0 and swept.during[1] > 0.3 and swept.during.units == "pu"
+    assert hl.ranked(hl.open_sweep(tmp_path)).bus_is.to_dict() == {0: "down", 1: "up"}
+    before = stamps(tmp_path)
+    hl.sweep(studies, scheduler, tmp_path, answers=at_bus(7))
+    assert stamps(tmp_path) == before
+    assert hl.sweep(studies, scheduler, tmp_path, answers=at_bus(9)).during[1] == 0
+    with pytest.warns(RuntimeWarning, match="`answers` failed with KeyError"):
+        kept = hl.sweep(studies[:1], scheduler, answers=at_bus(99))
+    assert kept.status.item() == "ok" and "speed" in kept
+
+
 def test_a_full_disk_leaves_the_earlier_files_whole(scheduler, tmp_path, monkeypatch):
     hl.sweep([fault(7)], scheduler, tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import time
 
-import dask
 import psutil
 import xarray as xr
 from distributed import KilledWorker
@@ -85,7 +84,7 @@ def test_a_task_that_kills_its_worker_is_the_only_one_to_fail():
     def work(key):
         return os._exit(1) if key == "deadly" else key.upper()
 
-    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), local_pool(1) as pool:
+    with local_pool(1) as pool:
         outcomes = dict(pool.run(work, ["deadly", "a", "b"], str))
     assert isinstance(outcomes.pop("deadly"), KilledWorker)
     assert outcomes == {"a": "A", "b": "B"}
