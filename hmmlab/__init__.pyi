@@ -10,6 +10,7 @@ from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import OscillationWarning as OscillationWarning
 from .errors import OvervoltageWarning as OvervoltageWarning
+from .errors import ProtectionWarning as ProtectionWarning
 from .errors import SimulationError as SimulationError
 from .errors import SubstitutionWarning as SubstitutionWarning
 from .files import example as example
@@ -26,6 +27,8 @@ from .grid.events import ShuntSwitch as ShuntSwitch
 from .grid.events import SourceChange as SourceChange
 from .grid.model import Grid as Grid
 from .grid.powerflow.solution import power_flow as power_flow
+from .grid.relays.measurement import Measurement as Measurement
+from .grid.relays.relay import Relay as Relay
 from .plots.explorer import explore as explore
 from .readers.load import load as load
 from .results.export import to_comtrade as to_comtrade
@@ -36,6 +39,7 @@ from .results.meters import rms as rms
 from .results.ranking import ranked as ranked
 from .results.stacked import case_of as case_of
 from .results.units import physical as physical
+from .simulation.event_table import event_table as event_table
 from .simulation.scenario import Scenario as Scenario
 from .simulation.scenario import scenario as scenario
 from .simulation.simulate import simulate as simulate

@@ -33,5 +33,9 @@ class SubstitutionWarning(UserWarning):
     """An import replaced or left out something that the files hold."""
 
 
+class ProtectionWarning(UserWarning):
+    """A relay or a breaker could not do what it was set to."""
+
+
 class OvervoltageWarning(UserWarning):
     """A bus stays at a voltage which no real grid would bear."""

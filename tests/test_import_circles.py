@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "hmmlab"
-EXEMPT = ("hmmlab.devices", "hmmlab.circuit")
 
 
 def import_graph(package):
@@ -37,8 +36,7 @@ def circle(graph):
 
 
 def test_no_modules_import_each_other():
-    graph = import_graph(PACKAGE)
-    found = circle({name: used for name, used in graph.items() if not name.startswith(EXEMPT)})
+    found = circle(import_graph(PACKAGE))
     assert not found, " imports ".join(found)
 
 

@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hmmlab.circuit.components import COMPONENTS
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.steady import admittance, factorised
 from hmmlab.grid.model import HIGHEST_BANDWIDTH, Grid
 from hmmlab.grid.powerflow.solution import solve_power_flow
-from hmmlab.grid.timetable import Timetable
+from hmmlab.grid.schedule import Schedule
 
 TOLERANCE, SHARE_OF_BUSES = 0.05, 0.9
 _BUSES = 50
@@ -36,14 +37,19 @@ def good_to(grid: Grid) -> float:
 
 
 def _impedances(grid: Grid, buses: list[int]) -> Callable[[float], np.ndarray]:
-    network = Network(Timetable(grid, ()), solve_power_flow(grid).voltage)
+    network = Network(schedule := Schedule(grid, ()), solve_power_flow(grid))
+    for component in COMPONENTS:
+        component(network, schedule)
+    terminals, reactances = np.array(
+        [(d.bus, d.reactance) for d in network.devices if d.reactance]
+    ).T
     stamps, size = network.circuit.stamps, len(network.circuit.positions)
     injected = np.zeros((size, len(buses)), dtype=complex, order="F")
     injected[buses, range(len(buses))] = 1
 
     def at(harmonic: float) -> np.ndarray:
-        sources = -1j / (harmonic * network.reactances)
-        matrix = admittance(stamps, size, harmonic, network.terminals, sources)
+        sources = -1j / (harmonic * reactances)
+        matrix = admittance(stamps, size, harmonic, terminals.astype(int), sources)
         return factorised(matrix).solve(injected)[buses, range(len(buses))]
 
     return at

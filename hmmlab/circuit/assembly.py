@@ -93,13 +93,7 @@ class Assembly:
     ) -> Equations:
         found = []
         for turning, zero in (stamps.mass / self._circuit.omega0, stamps.coupling):
-            blocks = np.zeros((len(zero), 3, 3))
-            blocks[:, 0, 0] = blocks[:, 1, 1] = turning.real
-            blocks[:, 0, 1], blocks[:, 1, 0], blocks[:, 2, 2] = (
-                -turning.imag,
-                turning.imag,
-                zero.real,
-            )
+            blocks = _blocks(turning, zero)
             for owner, share in present.items():
                 if share != 1:
                     blocks[stamps.owners == owner] *= share
@@ -118,3 +112,22 @@ class Assembly:
                 )
             )
         return Equations(*found)
+
+
+def _blocks(turning: np.ndarray, zero: np.ndarray) -> np.ndarray:
+    """Each stamp as a real matrix on α, β and zero."""
+    blocks = np.zeros((len(zero), 3, 3))
+    blocks[:, 0, 0] = blocks[:, 1, 1] = turning.real
+    blocks[:, 0, 1], blocks[:, 1, 0], blocks[:, 2, 2] = -turning.imag, turning.imag, zero.real
+    return blocks
+
+
+def free_response(circuit: Circuit, owners: list[int], elements: list[int]) -> np.ndarray:
+    """A of x' = A x for these owners' parts alone, by α, β and zero of their `elements`."""
+    stamps, size = circuit.stamps.where(np.isin(circuit.stamps.owners, owners)), len(elements)
+    place = np.zeros(len(circuit.positions), dtype=int)
+    place[elements] = np.arange(size)
+    mass, coupling = np.zeros((2, size, size, 3, 3))
+    for matrix, values in ((mass, stamps.mass / circuit.omega0), (coupling, stamps.coupling)):
+        np.add.at(matrix, (place[stamps.rows], place[stamps.columns]), _blocks(*values))
+    return np.linalg.solve(*(x.swapaxes(1, 2).reshape(3 * size, -1) for x in (mass, coupling)))

@@ -8,7 +8,7 @@ susceptance or a reactance at the fundamental.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -50,11 +50,11 @@ class Stamps(NamedTuple):
 
 
 class Circuit:
-    """The first elements are the buses. `switched` names the owners that events can remove."""
+    """The first elements are the buses."""
 
-    def __init__(self, omega0: float, switched: Iterable[Hashable] = ()) -> None:
+    def __init__(self, omega0: float) -> None:
         self.omega0 = omega0
-        self.owners = {key: number for number, key in enumerate(dict.fromkeys(switched), start=1)}
+        self.owners = dict[Hashable, int]()
         self.positions: dict[str, int] = {}
         self.inner: dict[int, list[int]] = defaultdict(list)  # the elements that each owner made
         self.infeeds: dict[int, int] = {}  # the elements of negative conductances, and their nodes
@@ -62,7 +62,6 @@ class Circuit:
         self.capacitors: list[int] = []  # the voltages of series capacitors
         self.joined: dict[int, int] = {}  # each node behind a breaker, and its bus
         self.origins: dict[int, Origin] = {}  # for an element that a stored state lacks
-        self.handovers: dict[int, dict[int, Origin]] = {}  # what an owner sets when it arrives
         self.xr_floor = True  # whether lossless paths get a resistance away from the fundamental
         self.floor_entries: list[Stamps] = []  # that resistance, which is among the stamps too
         self.compensated = np.zeros(0, dtype=bool)  # by bus: whether a series capacitor is near
@@ -72,7 +71,12 @@ class Circuit:
     def names(self) -> list[str]:
         return list(self.positions)
 
+    def switched(self, *key: Hashable) -> int:
+        """The owner of a group of parts that switches connect and remove together."""
+        return self.owners.setdefault(key, len(self.owners) + 1)
+
     def owner(self, *key: Hashable) -> int:
+        """`FIXED`, unless this key has been `switched`."""
         return self.owners.get(key, FIXED)
 
     def elements(self, names: Sequence[str], owners: Any = FIXED) -> np.ndarray:
@@ -102,11 +106,13 @@ class Circuit:
         flat = (place.ravel().astype(int, copy=False) for place in places)
         self._chunks.append(Stamps(*flat, values[:2], values[2:]))  # type: ignore[call-arg]
 
-    def so_far(self) -> Stamps:
+    def at_ports(self, ports: Sequence[int]) -> Stamps:
+        """Those of the stamps so far."""
         stamps = Stamps.joined(self._chunks)
-        return stamps.where(stamps.mass.any(axis=0) | stamps.coupling.any(axis=0))
+        return stamps.where(np.isin(stamps.ports, ports))
 
     @cached_property
     def stamps(self) -> Stamps:
         """Those of the finished circuit."""
-        return self.so_far()
+        stamps = Stamps.joined(self._chunks)
+        return stamps.where(stamps.mass.any(axis=0) | stamps.coupling.any(axis=0))

@@ -1,4 +1,4 @@
-"""The devices of a study, started at rest and grouped by the program that they run."""
+"""The devices of a study, grouped by the program that they run."""
 
 from __future__ import annotations
 
@@ -11,11 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from hmmlab.circuit.device import Device
 from hmmlab.compile.lanes import LANES
 from hmmlab.compile.program import Program, parameter_values, qualified
-from hmmlab.devices import Model, Setpoint, State, Unit
-from hmmlab.devices.unit import Tap
-from hmmlab.errors import InputError
 from hmmlab.grid.events import SETPOINTS
 from hmmlab.tracing.graph import evaluate, needed
 
@@ -23,54 +21,6 @@ from hmmlab.tracing.graph import evaluate, needed
 _traced: dict[tuple[object, ...], list[Program]] = defaultdict(list)
 # Loading a program's kernels extends its graph, which threads must not do at once.
 tracing_lock = threading.RLock()
-
-
-@dataclass
-class Device:
-    """A generator or an injection, with the values at which it rests."""
-
-    label: str
-    bus: int  # position in the grid
-    rating: float  # over the grid's base
-    current: complex  # at rest, on its own base
-    models: Mapping[str, Model]
-
-    @classmethod
-    def started(
-        cls,
-        label: str,
-        bus: int,
-        rating: float,
-        models: Mapping[str, Model],
-        omega0: float,
-        voltage: complex,
-        current: complex,
-        remote: Mapping[Tap, complex],
-    ) -> Device:
-        try:
-            unit = Unit.started(models, voltage, current / rating, omega0, remote)
-        except InputError as error:
-            raise InputError(f"generator {label}: {error}") from None
-        device = cls(label, bus, rating, unit.i_phasor, unit.models)
-        for role, model in unit.models.items():
-            for name in model.setpoints:
-                device.initial(f"{role}.{name}")
-        return device
-
-    def initial(self, key: str) -> float:
-        """The value that `start` gave to a state or a set-point."""
-        key, _, index = key.removesuffix("]").partition("[")
-        role, _, name = key.rpartition(".")
-        model = self.models[role or "source"]
-        value = getattr(model, name)
-        if index:
-            value = model.states[name].initial(value, index)
-        if isinstance(value, State | Setpoint | complex):
-            kind = type(model).__name__
-            raise InputError(
-                f"generator {self.label}: {kind}.start must set self.{name} to a real number"
-            )
-        return float(value)
 
 
 @dataclass

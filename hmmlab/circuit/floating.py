@@ -37,7 +37,7 @@ def drains(network: Network, topology: Topology, fed: np.ndarray) -> Iterator[St
             np.add.at(charge, whole.columns[near], own[near] * whole.mass[part, near])
             np.add.at(lost, node[whole.columns[near]], own[near] * whole.coupling[part, near])
             stored = (charge @ shape[node]).real
-            leaks = _LEAKS * network.leak * np.count_nonzero(shape)
+            leaks = _LEAKS * network.parasitics.leak * np.count_nonzero(shape)
             if abs(lost).sum() < leaks < stored:
                 places = np.flatnonzero(abs(charge) > 1e-12 * stored)
                 values = np.zeros((2, len(places) ** 2), complex)
@@ -62,7 +62,9 @@ def _floating(
     graph = sparse.csr_array((np.ones(len(first)), (first, second)), (buses, buses))
     island = connected_components(graph, directed=False)[1]
     grounded = island[np.concatenate([held, ends.columns[~two_ended & ~blocked]])]
-    charged = stamps.rows[(stamps.rows < buses) & (stamps.mass[part].real > _LEAKS * network.leak)]
+    charged = stamps.rows[
+        (stamps.rows < buses) & (stamps.mass[part].real > _LEAKS * network.parasitics.leak)
+    ]
     for found in np.setdiff1d(island[charged], grounded):
         members, inside = np.flatnonzero(island == found), island[first] == found
         if len(members) <= _MOST_BUSES:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -12,16 +13,17 @@ from hmmlab.circuit.circuit import FIXED, Stamps
 from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.circuit.contacts import Constraints
 from hmmlab.circuit.floating import drains
-from hmmlab.circuit.gauges import Gauges, Probes
-from hmmlab.circuit.listed import Listed
+from hmmlab.circuit.layout import TO_PHASES
+from hmmlab.circuit.listed import NOTHING, Listed
 from hmmlab.circuit.mass import MassFactors, MassInverse, elimination_order
-from hmmlab.circuit.packing import pack
+from hmmlab.circuit.packing import NO_ENTRIES, pack
 from hmmlab.circuit.shunts import DRAIN
 from hmmlab.circuit.supply import starved_infeeds, supply_of
 from hmmlab.circuit.system import System
-from hmmlab.circuit.topology import Topology
+from hmmlab.circuit.topology import Current, Topology
 
 _BARE_MASS = 1e-3  # pu; stands in for the mass of what a contact holds, where it has none
+_NEGLIGIBLE = 1e-11  # of a current's weight on a far part of the grid
 
 
 class SwitchingInterval:
@@ -31,9 +33,7 @@ class SwitchingInterval:
     fault's resistance gets a capacitor where its time constant would be under `fastest` seconds.
     """
 
-    def __init__(
-        self, system: System, topology: Topology, fastest: float, probes: Probes | None = None
-    ) -> None:
+    def __init__(self, system: System, topology: Topology, fastest: float) -> None:
         self.system, self.topology = system, topology
         assembly, width = system.assembly, system.layout.width
         self.switched = assembly.switched(self._present(fastest), topology.partial)
@@ -44,7 +44,7 @@ class SwitchingInterval:
         idle = sizes[system.elements].sum(axis=1) == 0
         self._drain_dead_islands(idle)
         self._drain_floating_parts()
-        contacts = topology.contacts + starved_infeeds(system, topology)
+        contacts = topology.contacts + starved_infeeds(system.network, topology)
         self.constraints = Constraints(contacts, idle, system.elements, width)
         self.pinned = self.constraints.pinned
         sizes[sizes == 0] = _BARE_MASS / system.omega0
@@ -59,7 +59,6 @@ class SwitchingInterval:
         self.factors = self._factorised()
         self.matrix = self.factors.scaled(coupling).matrix(width)
 
-        gauges = Gauges(self)
         pairs, zeros, rest, unbalanced = pack(self.matrix, system.layout, len(system.elements))
         self.compiled = CompiledSystem(
             system.layout,
@@ -70,12 +69,26 @@ class SwitchingInterval:
             zeros,
             rest,
             unbalanced or (isinstance(self.factors, MassFactors) and not topology.symmetric),
-            *gauges.poles(),
+            *self._pole_currents(),
             self.factors.triangles,
-            gauges.meters(probes),
+            (NO_ENTRIES, NO_ENTRIES),
             np.array([timer.index for timer in system.timers(topology)], dtype=np.int64),
             system.watches,
         )
+
+    def fits(self, topology: Topology) -> bool:
+        """Whether another topology has the same circuit, and differs at most in its parameters."""
+        own = self.topology
+        return own.circuit == topology.circuit and (own.in_service == topology.in_service).all()
+
+    def under(self, topology: Topology) -> SwitchingInterval:
+        """The interval of a topology that `fits`. It shares these matrices and factors."""
+        other = copy.copy(self)
+        other.topology = topology
+        if topology.changes != self.topology.changes:
+            other.compiled = copy.copy(self.compiled)
+            other.compiled.constants = self.system.constants(topology)
+        return other
 
     @cached_property
     def mass(self) -> sparse.csr_array:
@@ -112,9 +125,36 @@ class SwitchingInterval:
             lacking = self.own_mass.applied(row - kept) - empty.listed.applied(row)
             row[:] = kept + allowed.applied(self.factors.solve(allowed.applied(lacking)))
 
+    def weights(self, current: Current) -> tuple[np.ndarray, np.ndarray]:
+        """Of α, β and zero of a current: on the state vector, and on its rates."""
+        places = self.system.elements[current.element]
+        if current.contact is not None:
+            places, share = self.constraints.allowed.places, self.constraints.share(current.contact)
+            mass, coupling = self.own_mass, self.own_coupling
+        elif current.owners:
+            own = (terms.where(np.isin(terms.owners, current.owners)) for terms in self.switched)
+            (mass, coupling), share = (terms.listed for terms in own), -np.eye(3)
+        else:
+            mass, coupling, share = NOTHING, Listed(places, places, np.ones(3)), np.eye(3)
+        width = self.system.layout.width
+        return share @ coupling.dense_rows(places, width), -share @ mass.dense_rows(places, width)
+
+    def _pole_currents(self) -> tuple[np.ndarray, np.ndarray]:
+        """The entries that the waiting poles' currents depend on, and their weights."""
+        poles, of_current = self.topology.waiting.values(), {}
+        for current in {pole.current for pole in poles}:
+            on_state, on_rates = self.weights(current)
+            if on_rates.any():
+                on_state += self.factors.on_forces(on_rates) @ self.matrix
+            of_current[current] = TO_PHASES @ on_state
+        weights = np.array([of_current[pole.current][pole.phase] for pole in poles])
+        weights = weights.reshape(len(poles), self.system.layout.width)
+        columns = np.flatnonzero((abs(weights) > _NEGLIGIBLE).any(axis=0))
+        return columns, np.ascontiguousarray(weights[:, columns])
+
     def _factorised(self) -> MassFactors | MassInverse:
         system = self.system
-        if not system.network.slowness:
+        if not system.network.parasitics.inverse_bandwidth:
             return MassInverse(self._mass, system.layout.width)
         mass, linked = self._mass.matrix(system.layout.width), system.assembly.order
         order = elimination_order(mass, system.elements, linked, self.topology.symmetric)
@@ -122,30 +162,26 @@ class SwitchingInterval:
 
     def _present(self, fastest: float) -> dict[int, float]:
         system, present = self.system, dict(self.topology.present)
-        for number, current in self.topology.faults.items():
-            owner = system.circuit.owner("fault capacitor", number)
-            if owner in present:
-                own = system.assembly.mass.diagonal(system.layout.width)[
-                    system.elements[current.element]
-                ].min()
-                needed = fastest / system.timetable.faults[number].resistance
-                present[owner] = system.omega0 * max(needed - own, 0.0)
+        for owner, (node, resistance) in self.topology.padding.items():
+            own = system.assembly.mass.diagonal(system.layout.width)[system.elements[node]].min()
+            present[owner] = system.omega0 * max(fastest / resistance - own, 0.0)
         return present
 
     def _drain_dead_islands(self, idle: np.ndarray) -> None:
-        system, topology = self.system, self.topology
-        if topology.parted or topology.left or topology.blocked:
-            fed = supply_of(system, topology).fed
-            if not fed.all():
-                islands, dead = self._joined(np.flatnonzero(idle)), np.zeros(system.layout.width)
-                dead[system.elements[np.isin(islands, islands[: len(fed)][~fed])]] = DRAIN
-                self.own_coupling = self.own_coupling.plus(
-                    self.own_mass.times(-dead[self.own_mass.columns])
-                )
+        system, fed = self.system, supply_of(self.system.network, self.topology).fed
+        if not fed.all():
+            islands, dead = self._joined(np.flatnonzero(idle)), np.zeros(system.layout.width)
+            dead[system.elements[np.isin(islands, islands[: len(fed)][~fed])]] = DRAIN
+            drain = self.own_mass.times(-dead[self.own_mass.columns])
+            self.own_coupling = self.own_coupling.plus(drain)
 
     def _drain_floating_parts(self) -> None:
         system, topology = self.system, self.topology
-        if system.network.slowness and not (topology.waiting or topology.faulted):
+        if (
+            system.network.parasitics.inverse_bandwidth
+            and topology.balanced
+            and not topology.faults
+        ):
             fed = np.delete(system.device_buses, list(topology.left))
             if found := list(drains(system.network, topology, fed)):
                 terms = system.assembly.coupling_of(Stamps.joined(found))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from hmmlab.circuit.compiled import field
-from hmmlab.circuit.gauges import Probes
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.system import DeviceState, System
 from hmmlab.compile.pointwise import DECIDE
@@ -16,14 +15,9 @@ _LARGEST_OFFSET = 1e-6
 _AT_REST = {"exciter": "unit.efd", "governor": "unit.pm", "stabilizer": "0"}
 
 
-def resting(
-    system: System, fastest: float, probes: Probes | None = None
-) -> tuple[SwitchingInterval, np.ndarray]:
-    """The equations and the state before any event. An error names an equation not at rest."""
-    interval, vector = (
-        SwitchingInterval(system, system.topology(), fastest, probes),
-        system.at_rest(),
-    )
+def resting(system: System, fastest: float) -> tuple[SwitchingInterval, np.ndarray]:
+    """The equations and the state before any event. An error names an equation that moves."""
+    interval, vector = SwitchingInterval(system, system.topology(), fastest), system.at_rest()
     _require_rest(interval, vector)
     return interval, vector
 
@@ -41,6 +35,8 @@ def _require_rest(interval: SwitchingInterval, vector: np.ndarray) -> None:
             f"needs {vector[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
         )
     moving = [states[i] for i in np.flatnonzero(~(abs(rates[indices]) <= _LARGEST_RATE))]
+    opaque = {p for p, device in enumerate(system.devices) if device.opaque}
+    moving = [state for state in moving if not (state.field.moves or state.device in opaque)]
     if moving:
         first, *others = (state for state in moving if state.device == moving[0].device)
         more = "".join(f"; that of {state.key} is {rates[state.index]:.3g}" for state in others)
@@ -50,11 +46,11 @@ def _require_rest(interval: SwitchingInterval, vector: np.ndarray) -> None:
     for device, port in zip(
         system.devices[: len(system.grid.generators)], system.ports, strict=False
     ):
-        current = complex(*limited[port : port + 2])
-        if not abs(current - device.current) <= _LARGEST_OFFSET:
+        current, steady = complex(*limited[port : port + 2]), device.current / device.rating
+        if not (abs(current - steady) <= _LARGEST_OFFSET or device.opaque):
             raise InputError(
-                f"generator {device.label} does not start at rest: unit.inject gives the current "
-                f"{current:.4g} pu where the power flow has {device.current:.4g}"
+                f"{device.name} does not start at rest: unit.inject gives the current "
+                f"{current:.4g} pu where the power flow has {steady:.4g}"
             )
 
 
@@ -68,6 +64,6 @@ def _restless(system: System, state: DeviceState, problem: str) -> InputError:
         if other not in ("source", role) and model.qualified_name().startswith("user.")
     )
     return InputError(
-        f"generator {device.label} does not start at rest: the equation of {kind}.{name} "
+        f"{device.name} does not start at rest: the equation of {kind}.{name} "
         f"({state.field.meaning}) {problem}{hints}"
     )

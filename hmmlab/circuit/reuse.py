@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import copy
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
+from hmmlab.circuit.components.faults import resistor_names
 from hmmlab.circuit.system import System
-from hmmlab.grid.events import CurrentInjection, Event, Fault, LoadStep, SetpointStep, SourceChange
+from hmmlab.grid.events import Fault, LineFault
 from hmmlab.grid.model import Grid
-from hmmlab.grid.timetable import Timetable
+from hmmlab.grid.schedule import Schedule
 
 
 class _Kept(threading.local):
@@ -31,33 +32,26 @@ def reusing() -> Iterator[None]:
         _kept.wanted = False
 
 
-def system_for(grid: Grid, events: Sequence[Event]) -> System:
+def system_for(grid: Grid, schedule: Schedule) -> System:
     if not _kept.wanted:
-        return System(grid, events)
-    timetable, last = Timetable(grid, events), _kept.system
-    if last is None or last.grid != grid or _shape(last.timetable) != _shape(timetable):
-        system = System(grid, events)
-        models = (model for generator in grid.generators for model in generator.models.values())
+        return System(grid, schedule, sampled=True)
+    last = _kept.system
+    if last is None or last.grid != grid or _equipment(last.schedule) != _equipment(schedule):
+        system = System(grid, schedule, sampled=True)
+        models = (model for device in system.devices for model in device.models.values())
         # A user's model may read variables that change between runs.
         ours = not any(model.qualified_name().startswith("user.") for model in models)
         _kept.system = system if ours else None
         return system
     system = copy.copy(last)
-    system.network = copy.copy(last.network)
-    system.timetable = system.network.timetable = timetable
+    system.schedule = schedule
     return system
 
 
-def _shape(timetable: Timetable) -> list[Any]:
+def _equipment(schedule: Schedule) -> list[Any]:
     """All of the events that the circuit and the devices depend on."""
-    shape: list[Any] = []
-    for number, event in enumerate(timetable.events):
-        bolted = isinstance(event, Fault) and not event.resistance
-        if bolted or isinstance(event, SetpointStep | SourceChange):
-            shape.append(type(event))
-        elif isinstance(event, CurrentInjection | LoadStep):
-            shape.append(event)
-        else:
-            timeless = vars(event) | {"at": None, "duration": None}
-            shape.append((type(event), timetable.labels.get(number), timeless))
-    return shape
+    own = [(e.label, e.happens, e.event.equipment) for e in schedule.entries if e.event.equipment]
+    return [
+        own,
+        resistor_names(schedule.of(Fault) | schedule.of(LineFault), schedule.grid.frequency),
+    ]

@@ -1,4 +1,4 @@
-"""The circuit's phasors at rest."""
+"""The circuit's phasors in the steady state."""
 
 from __future__ import annotations
 
@@ -10,29 +10,27 @@ from hmmlab.circuit.circuit import FIXED, Stamps
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.topology import Topology
 from hmmlab.errors import InputError
-from hmmlab.grid.powerflow.solution import PowerFlow
 
 _OFF_THE_FLOW = 1e-4  # pu
 
 
-def steady_state(
-    network: Network, topology: Topology, flow: PowerFlow
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each element's phasor and each generator's current, from those of the power flow.
+def steady_state(network: Network, topology: Topology) -> tuple[np.ndarray, np.ndarray]:
+    """Each element's phasor and each device's current, from those of the power flow.
 
-    The circuit is solved, so that it rests to the last digit whatever its paths are made of.
+    The circuit is solved, so that it starts exactly whatever its paths are made of.
     """
     stamps, node = closed_circuit(network, topology)
-    buses = node[network.terminals]
-    norton, voltage = -1j / network.reactances, flow.voltage
-    currents = np.conj(flow.generation / voltage[buses])
-    if network.stray is not None:  # the last generator at a bus takes up its stray capacitor
-        last = list({bus: position for position, bus in enumerate(buses.tolist())}.values())
-        currents[last] += (network.stray.admittance * voltage)[buses[last]]
-    sources = currents + norton * voltage[buses]
+    devices, voltage = network.devices, network.flow.voltage
+    buses = np.array([device.bus for device in devices])
+    norton = np.array([-1j / device.reactance if device.reactance else 0j for device in devices])
+    sources = np.array([device.current for device in devices]) + norton * voltage[buses]
     injected = np.zeros(len(node), dtype=complex)
     np.add.at(injected, buses, sources)
-    matrix = admittance(stamps, len(node), 1.0, buses, norton)
+    for device in devices:
+        injected[list(device.nodes[1:])] -= device.current
+    dead = np.flatnonzero(~network.flow.live)  # nothing else may hold these at zero
+    shunts = np.append(buses, dead), np.append(norton, np.ones(len(dead)))
+    matrix = admittance(stamps, len(node), 1.0, *shunts)
     factors = factorised(matrix)
     phasors = factors.solve(injected)
     phasors += factors.solve(injected - matrix @ phasors)
@@ -52,7 +50,7 @@ def closed_circuit(network: Network, topology: Topology) -> tuple[Stamps, np.nda
     """With each node behind a closed breaker put on its bus; and where each element then is."""
     stamps, node = network.circuit.stamps, np.arange(len(network.circuit.positions))
     stamps = stamps.where(np.isin(stamps.owners, [FIXED, *topology.present]))
-    for contact in topology.contacts:
+    for contact in (contact for contact in topology.contacts if contact.joins):
         node[contact.element] = contact.other
     return stamps._replace(rows=node[stamps.rows], columns=node[stamps.columns]), node
 

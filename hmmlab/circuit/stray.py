@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmlab.grid.model import Grid
+from hmmlab.grid.data import GridData
 
 _RESONANCE = 2000.0  # Hz
 _LOSS = 0.2  # G over B
@@ -19,7 +19,7 @@ class Stray(NamedTuple):
     least: np.ndarray  # the susceptance that it keeps when its lines leave
 
 
-def stray_of(grid: Grid) -> Stray:
+def stray_of(grid: GridData) -> Stray:
     at = grid.bus_positions
     stiffness = np.zeros(len(grid.buses))
     charging = np.array([bus.shunt.imag for bus in grid.buses])

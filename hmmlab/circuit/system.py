@@ -1,4 +1,4 @@
-"""A grid's circuit and devices, laid out in one row."""
+"""A study's circuit and devices, laid out in one state vector."""
 
 from __future__ import annotations
 
@@ -9,28 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmlab.circuit.assembly import Assembly
-from hmmlab.circuit.fleet import Device, Group, grouped, tracing_lock
+from hmmlab.circuit.components import COMPONENTS
+from hmmlab.circuit.fleet import Group, grouped, tracing_lock
 from hmmlab.circuit.layout import aligned, arrange
 from hmmlab.circuit.listed import Listed
 from hmmlab.circuit.network import Network
-from hmmlab.circuit.sources import source_course
 from hmmlab.circuit.steady import steady_state
-from hmmlab.circuit.supply import lost_phases
 from hmmlab.circuit.switching import Switching
 from hmmlab.circuit.topology import Topology
 from hmmlab.compile import lanes
 from hmmlab.compile.lanes import LANES
-from hmmlab.devices import Speed, State, Timer
-from hmmlab.devices.injection import Injection
-from hmmlab.devices.load import LoadRecovery
+from hmmlab.devices import Inverter, Speed, State, Timer
 from hmmlab.devices.unit import Tap
 from hmmlab.errors import InputError
-from hmmlab.grid.events import CurrentInjection, Event, SourceChange
-from hmmlab.grid.islands import islands
+from hmmlab.grid.events import CurrentInjection, Event
 from hmmlab.grid.model import Grid
-from hmmlab.grid.powerflow.solution import solve_power_flow
-from hmmlab.grid.remotes import remote_phasors, site_of
-from hmmlab.grid.timetable import Timetable, instant
+from hmmlab.grid.powerflow.solution import PowerFlow, solve_power_flow
+from hmmlab.grid.schedule import Schedule
 
 SEQUENCES = ("alpha", "beta", "zero")
 _BEFORE = -1.0  # s; earlier than any event
@@ -38,39 +33,52 @@ _HIGHEST_VOLTAGE = 100  # pu; past it a run has diverged
 
 
 class DeviceState(NamedTuple):
-    index: int  # type: ignore[assignment]  # in the row
+    index: int  # type: ignore[assignment]  # in the state vector
     device: int
     key: str  # such as "speed" or "exciter.efd"
     field: State
 
 
 class System:
-    """The devices are the grid's generators, then the events' injections, then the loads' own."""
+    """The first devices are the grid's generators.
 
-    def __init__(self, grid: Grid, events: Sequence[Event] = ()) -> None:
+    `flow` saves solving the power flow again. Unless `sampled`, each sampled control is replaced
+    by its continuous equivalent.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        events: Sequence[Event] | Schedule = (),
+        flow: PowerFlow | None = None,
+        sampled: bool = False,
+    ) -> None:
         if not grid.generators:
             raise InputError(f"grid {grid.name} has no generator")
-        self.grid, self.timetable, flow = grid, Timetable(grid, events), solve_power_flow(grid)
-        self.network = network = Network(self.timetable, flow.voltage)
+        self.grid = grid
+        self.schedule = events if isinstance(events, Schedule) else Schedule(grid, events)
+        self.network = network = Network(self.schedule, flow or solve_power_flow(grid))
         self.circuit, self.omega0 = network.circuit, network.circuit.omega0
-        self.injections = [event for event in events if isinstance(event, CurrentInjection)]
-        at_rest = Topology(np.ones(len(grid.generators) + len(self.injections), dtype=bool))
-        Switching(network, at_rest, {}, _BEFORE).apply()
-        self.phasors, currents = steady_state(network, at_rest, flow)
-        self._load_devices: dict[int, int] = {}  # by bus
-        self._islands: dict[frozenset[int], np.ndarray] = {}
-        self.devices = list(self._started(flow.voltage.tolist(), currents.tolist()))
+        self.components = [component(network, self.schedule) for component in COMPONENTS]
+        self._initial_circuit: object = None
+        initial = self.topology()
+        self._initial_circuit = initial.circuit
+        self.phasors, currents = steady_state(network, initial)
+        voltages = self.phasors.tolist()
+        self.devices = network.devices = [
+            device.started(self.omega0, voltages, current)
+            for device, current in zip(network.devices, currents.tolist(), strict=True)
+        ]
         elements = len(self.circuit.positions)
         # A chopped current rings higher, the less capacitance there is.
         highest = max(_HIGHEST_VOLTAGE, round(3 * (grid.bandwidth or 0) / grid.frequency))
         with tracing_lock:
-            self.groups = list(grouped(self.devices, self.omega0))
+            self.groups = list(grouped(self.devices, self.omega0, sampled))
             self.layout, self.table = arrange(self.groups, len(grid.buses), elements, highest)
         # The node of each device: its bus, unless a breaker stands between.
-        self.device_buses = np.array([device.bus for device in self.devices])
-        self.device_buses[: len(grid.generators)] = network.terminals
+        self.device_buses = np.array([device.nodes[0] for device in self.devices])
         self.ratings = np.array([device.rating for device in self.devices])
-        # Indices in the row: α, β and zero of each element, and α of each device's current.
+        # In the state vector: α, β and zero of each element, and α of each device's current.
         alphas = self.layout.pairs + 2 * np.arange(elements)
         self.elements = np.column_stack(
             [alphas, alphas + 1, self.layout.zeros + np.arange(elements)]
@@ -83,38 +91,22 @@ class System:
             stored = len(group.program.constants) + len(group.program.switches)
             self.service_slots[group.members] = row[lanes.CONSTANTS] + group.offsets(stored)[:, 0]
         self.frame_slots = self.service_slots + LANES
-        # By group: where each member's (bus, then taps) lie in the row.
+        # By group: where each member's (bus, then taps) lie in the state vector.
         self.inputs = [self._inputs(group) for group in self.groups]
         pairs = zip(self.groups, self.inputs, strict=True)
         self.terminals = np.concatenate([group.in_lanes(own.T) for group, own in pairs])
-        self._resting_constants = [group.constants(group.parameters) for group in self.groups]
+        self._initial_constants = [group.constants(group.parameters) for group in self.groups]
         ports = self.ports[:, None] + [0, 1]
         feeds = self.elements[self.device_buses, :2].ravel(), ports.ravel(), self.ratings.repeat(2)
         self.assembly = Assembly(self.circuit, self.elements, self.layout.width, Listed(*feeds))
 
-    def _started(self, flow_voltages: list[complex], currents: list[complex]) -> Iterator[Device]:
-        grid, voltages = self.grid, self.phasors.tolist()
-        for generator, current in zip(grid.generators, currents, strict=True):
-            bus, rating = grid.bus_positions[generator.bus], generator.mva / grid.base_mva
-            remote = remote_phasors(grid, flow_voltages, generator)
-            yield Device.started(
-                generator.label, bus, rating, generator.models, self.omega0, voltages[bus], current,
-                remote,
-            )  # fmt: skip
-        for event in self.injections:
-            values = {name: float(getattr(event, name)) for name in Injection.parameters}
-            models = {"source": Injection(**values)}
-            yield Device(f"injection {event.bus}", grid.bus_positions[event.bus], 1.0, 0j, models)
-        (current, power), first = grid.load_model, len(grid.generators) + len(self.injections)
-        for number, (y, *_) in self.network.loads.items() if current or power else ():
-            bus, model = (
-                grid.bus_positions[number],
-                LoadRecovery(current=current, power=power, g=y.real, b=y.imag),
-            )
-            self._load_devices[number] = first + len(self._load_devices)
-            yield Device.started(
-                f"load {number}", bus, 1.0, {"source": model}, self.omega0, voltages[bus], 0j, {}
-            )
+    @property
+    def timetable(self) -> Schedule:
+        return self.schedule
+
+    @property
+    def injections(self) -> list[CurrentInjection]:
+        return list(self.schedule.of(CurrentInjection).values())
 
     def topology(
         self,
@@ -123,53 +115,26 @@ class System:
         blocked: Iterable[int] = (),
     ) -> Topology:
         """Just after `t`, with the poles that have opened and the generators that have blocked."""
-        topology = Topology(np.ones(len(self.devices), dtype=bool), blocked=set(blocked))
-        switching = Switching(self.network, topology, opened or {}, t)
-        switching.apply()
-        changes = topology.changes
-        changes.update({(device, "@blocked"): 1.0 for device in topology.blocked})
-        for bus, taken in switching.loads.items() if self._load_devices else ():
-            device, admittances = self._load_devices[bus], self.network.loads[bus]
-            topology.in_service[device] = taken is not None
-            if taken:
-                step = admittances[taken] - admittances[0]
-                changes[device, "g"], changes[device, "b"] = step.real, step.imag
-        if self._load_devices:  # a load with no grid is an impedance
-            lost = lost_phases(self, topology)
-            for device in self._load_devices.values():
-                topology.in_service[device] &= not lost[self.devices[device].bus].any()
-        moves = [
-            e for e in self.timetable.events if isinstance(e, SourceChange) and instant(e.at) <= t
-        ]
-        for label in dict.fromkeys(move.generator for move in moves):
-            device = self.grid.generator_index(label)
-            own, voltage = (
-                [m for m in moves if m.generator == label],
-                self.devices[device].initial("v_ref"),
-            )
-            for name, change in source_course(own, voltage, self.grid.frequency, t).items():
-                changes[device, name] += change
+        topology = Topology(np.ones(len(self.network.devices), dtype=bool), blocked=set(blocked))
+        now = Switching(self.network, self.schedule, topology, opened or {}, t)
+        for component in self.components:
+            component.switch(now)
+        topology.intact = self._initial_circuit in (None, topology.circuit)
         return topology
 
-    def islands(self, parted: frozenset[int]) -> np.ndarray:
-        """The island of each bus without the branches at these positions."""
-        if parted not in self._islands:
-            branches = (b for p, b in enumerate(self.timetable.branches) if p not in parted)
-            self._islands[parted] = islands(self.grid, branches)
-        return self._islands[parted]
-
     def timers(self, topology: Topology) -> list[DeviceState]:
-        """Those of the inverters that still run."""
-        running = (t for t in self._timers if topology.in_service[t.device])
+        """Those that would block an inverter which still runs."""
+        running = (t for t in self._blocking_timers if topology.in_service[t.device])
         return [timer for timer in running if timer.device not in topology.blocked]
 
     @cached_property
-    def _timers(self) -> list[DeviceState]:
-        return [state for state in self.device_states if isinstance(state.field, Timer)]
+    def _blocking_timers(self) -> list[DeviceState]:
+        timers = (s for s in self.device_states if isinstance(s.field, Timer) and s.field.blocks)
+        return [t for t in timers if isinstance(self.devices[t.device].models["source"], Inverter)]
 
     @cached_property
     def watches(self) -> np.ndarray:
-        """Where the guards lie in the row that start, stop and end the timers."""
+        """Where the guards lie in the state vector that start, stop and end the timers."""
         guards = self.located(lanes.GUARDS, "guards")
         return np.concatenate([own[:, group.program.watching].ravel() for group, own in guards])
 
@@ -181,13 +146,11 @@ class System:
         return np.column_stack([own, *taps])
 
     def _tapped(self, device: int, tap: Tap) -> int:
-        site = site_of(self.grid, self.grid.generators[device], tap.role, tap.name)
+        linked = self.devices[device].links[tap]
         if tap.quantity == "speed":
-            own = (state for state in self.device_states if state.device == site.machine)
+            own = (state for state in self.device_states if state.device == linked)
             return next(state.index for state in own if isinstance(state.field, Speed))
-        if tap.quantity == "voltage":
-            return self.elements[site.bus, 0]
-        return self.elements[self.network.meters[site], 0]
+        return self.elements[linked, 0]
 
     def located(self, column: int, quantities: str) -> Iterator[tuple[Group, np.ndarray]]:
         """Each group, with the index of its program's `quantities` by (member, quantity)."""
@@ -209,7 +172,7 @@ class System:
 
     @cached_property
     def state_indices(self) -> np.ndarray:
-        """Where the states of `state_names` lie in the row."""
+        """Where the states of `state_names` lie in the state vector."""
         of_devices = np.array([state.index for state in self.device_states], dtype=int)
         return np.concatenate([of_devices, self.elements.ravel()])
 
@@ -227,7 +190,7 @@ class System:
         return found
 
     def at_rest(self) -> np.ndarray:
-        """The row at time 0."""
+        """The state vector at time 0."""
         row = aligned(self.layout.width)
         for group, start in zip(self.groups, self.table[:, lanes.STATES], strict=True):
             members = [self.devices[member] for member in group.members]
@@ -239,7 +202,7 @@ class System:
 
     def constants(self, topology: Topology) -> np.ndarray:
         """What the kernels read."""
-        parts = list(self._resting_constants)
+        parts = list(self._initial_constants)
         for position, group in enumerate(self.groups):
             moved = {
                 (device, name): change

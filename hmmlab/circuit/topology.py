@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +12,10 @@ import numpy as np
 PHASES = ("a", "b", "c")
 ALL_PHASES = np.eye(3)
 GROUND = -1
+
+# Sets the α, β and zero of some elements in an array of all. It can look up that array at an
+# earlier checkpoint, and gets None if there is none at that time.
+Reinitialisation = Callable[[np.ndarray, Callable[[float], np.ndarray | None]], None]
 
 
 class Contact(NamedTuple):
@@ -33,6 +38,14 @@ class Current(NamedTuple):
     contact: int | None = None
 
 
+class WaitingPole(NamedTuple):
+    """One that opens at the next zero of this phase of its current."""
+
+    current: Current
+    phase: int
+    since: float
+
+
 @dataclass
 class Topology:
     """The circuit's switched parts are absent unless their owner is `present`."""
@@ -41,17 +54,21 @@ class Topology:
     present: dict[int, float] = field(default_factory=dict)  # how much of each
     partial: dict[int, np.ndarray] = field(default_factory=dict)  # in these phases only
     contacts: list[Contact] = field(default_factory=list)
+    # Capacitors that an interval sizes for its solver, by owner: at a node, across a resistance.
+    padding: dict[int, tuple[int, float]] = field(default_factory=dict)
+    waiting: dict[str, WaitingPole] = field(default_factory=dict)  # by label
+    faults: dict[str, Current] = field(default_factory=dict)  # by label
+    # What is added to the devices' parameters, by device and name.
     changes: dict[tuple[int, str], float] = field(default_factory=lambda: defaultdict(float))
-    # Poles that open at their next current zero, by label: which current, and which phase.
-    waiting: dict[str, tuple[Current, int]] = field(default_factory=dict)
-    faults: dict[int, Current] = field(default_factory=dict)  # by event
-    arriving: set[int] = field(default_factory=set)  # owners that come at this instant
-    discharged: set[int] = field(default_factory=set)  # those of them that bring no charge
+    forcing: list[float] = field(default_factory=list)  # Hz, as the rotating frame sees them
+    # What happens at this very instant.
+    reinitialisations: list[Reinitialisation] = field(default_factory=list)
+    discharged: set[int] = field(default_factory=set)  # owners that arrive with no charge
+    checkpoint: bool = False  # a later reinitialisation will need the present state
+    # What decides which buses have a source.
     parted: set[int] = field(default_factory=set)  # branches that join their buses no longer
-    # Branches and generators whose poles have begun to open, and the phases that this has cut.
-    cut_branches: dict[int, np.ndarray] = field(default_factory=dict)
-    cut_generators: set[int] = field(default_factory=set)
-    reclosing: dict[int, float] = field(default_factory=dict)  # branches, and since when parted
+    cut_branches: dict[int, np.ndarray] = field(default_factory=dict)  # and in these phases
+    cut_generators: set[int] = field(default_factory=set)  # with a pole open
     blocked: set[int] = field(default_factory=set)  # generators
     left: dict[int, float] = field(default_factory=dict)  # generators, and when each one went
     intact: bool = True  # the circuit is the one that the grid started with
@@ -70,3 +87,13 @@ class Topology:
     def balanced(self) -> bool:
         """Whether the equations look the same in every frame, and will stay so."""
         return not self.waiting and self.symmetric
+
+    @property
+    def circuit(self) -> Hashable:
+        """Equal for topologies whose circuits have the same matrices."""
+        return (
+            frozenset(self.present.items()),
+            frozenset((owner, phases.tobytes()) for owner, phases in self.partial.items()),
+            tuple((c.element, c.phases.tobytes(), c.other) for c in self.contacts),
+            *map(frozenset, (self.waiting, self.faults, self.parted, self.blocked, self.left)),
+        )

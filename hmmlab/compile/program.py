@@ -28,7 +28,7 @@ def qualified(role: str, name: str) -> str:
 
 def parameter_values(models: Mapping[str, Model]) -> dict[str, float]:
     """Parameters and set-points of started models, by qualified name. A remote label is 1 or 0."""
-    values = {}
+    values: dict[str, float] = {}
     for role, model in models.items():
         for name in (*model.parameters, *model.setpoints):
             key, value = qualified(role, name), getattr(model, name)

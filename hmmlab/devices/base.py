@@ -16,7 +16,6 @@ from hmmlab.errors import InputError
 
 if TYPE_CHECKING:
     from hmmlab.devices.dyr import Dyr, Reading
-    from hmmlab.devices.unit import Unit
 
 # A float in `start`, a traced signal in `equations`.
 Value = Any
@@ -86,6 +85,8 @@ class State(_Field):
     meaning: str
     moves: bool = False
 
+    opaque: ClassVar[bool] = False  # its equations are not ours, so nothing tells if it is steady
+
     def traced(self, signal: Value) -> Value:
         """What the field is in `equations`."""
         return signal
@@ -116,8 +117,14 @@ class Speed(State):
     """A rotor's speed deviation, which is held to a finer accuracy than other states."""
 
 
+@dataclass(frozen=True)
 class Timer(State):
-    """Runs from 0, as `time_while` drives it. At 1 the inverter blocks, and `meaning` says why."""
+    """Runs from 0, as `time_while` drives it. A `Relay` can act on its reaching 1.
+
+    If it `blocks` and belongs to an inverter, the inverter then blocks, and `meaning` says why.
+    """
+
+    blocks: bool = True
 
 
 @dataclass(frozen=True)
@@ -157,6 +164,7 @@ class Model:
     remotes: ClassVar[dict[str, Remote]] = {}
     family: ClassVar[bool] = False  # a base that models share, and no model itself
     dyr: ClassVar[Dyr | None] = None  # its record in a DYR file; not inherited
+    assumed_loops: ClassVar[dict[str, tuple[str, ...]]] = {}  # states of each that no data give
     acts_through: ClassVar[tuple[str, ...]] = ()  # the roles without which it does nothing
 
     def __init_subclass__(cls, family: bool = False) -> None:
@@ -239,11 +247,11 @@ class Model:
         meaning = f" ({self.parameters[name].meaning})" if name in self.parameters else ""
         return f"{name} = {getattr(self, name):g}{meaning}"
 
-    def start(self, unit: Unit) -> None:
+    def start(self, unit: Any) -> None:
         """Set every state and set-point so that the device is at rest."""
         raise InputError(f"{type(self).__name__} needs a method start(self, unit)")
 
-    def equations(self, unit: Unit) -> Value:
+    def equations(self, unit: Any) -> Value:
         """Set every state's `rate`. A controller returns its output."""
         raise InputError(f"{type(self).__name__} needs a method equations(self, unit)")
 

@@ -60,29 +60,6 @@ class Unit:
     vs: Value = 0.0
     """The stabilizer's output."""
 
-    # What the models of a WECC plant offer each other, besides `v`, `pe`, `pm` and `speed`, which
-    # is the PLL's frequency deviation there.
-    qe: Value
-    own_current: tuple[Value, Value]
-    """α and β of the plant's current."""
-    t_m: Value
-    """The shortest filter of a measurement."""
-    dip: Value
-    """1 while the voltage is outside the electrical control's band."""
-    p_ref: Value
-    q_ref: Value
-    """The plant control's orders."""
-    torque_order: Value
-    """The power that the torque control orders at rest."""
-    p_order: Value
-    ip_command: Value
-    iq_command: Value
-    """The electrical control's power order, and its active and reactive current."""
-    generator_speed: Value
-    turbine_speed: Value
-    speed_ref: Value
-    pitch: Value
-
     def __init__(self, models: Mapping[str, Model], omega0: Value) -> None:
         self.models = models
         self.omega0 = omega0

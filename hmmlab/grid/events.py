@@ -1,17 +1,26 @@
-"""What can happen to a grid. Times are in seconds."""
+"""What can happen to a grid, and the actions that each event stands for. Times are in seconds."""
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from hmmlab import checks
 from hmmlab.devices import InfiniteBus
 from hmmlab.errors import InputError
-from hmmlab.grid.model import Grid
+from hmmlab.grid.actions import FROM_THE_START, Action, Add, Close, Open, Target, poles
+from hmmlab.grid.data import GridData
 
 SETPOINTS = ("v_ref", "p_ref", "q_ref")
+TIME_DECIMALS = 12  # so that 0.25 + 0.07 and a sample at 0.32 are the same instant
+EVENTS: dict[str, type[Event]] = {}
+
+
+def instant(time: float) -> float:
+    return round(time, TIME_DECIMALS)
 
 
 class Event:
@@ -19,9 +28,61 @@ class Event:
 
     at: float
 
-    def on(self, grid: Grid) -> Self:
+    def __init_subclass__(cls) -> None:
+        EVENTS[cls.__name__] = cls
+
+    def on(self, grid: GridData) -> Self:
         """This event with its labels checked against `grid` and spelt in full."""
         raise NotImplementedError
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        """What it does. `label` tells it from other events of its kind."""
+        raise NotImplementedError
+
+    def check_among(self, timed: Sequence[Any], events: Sequence[Any], grid: GridData) -> None:
+        """Raise `InputError` if it makes no sense beside the study's other `events`.
+
+        `timed` are those whose times can be compared with its own.
+        """
+
+    @property
+    def consequences(self) -> Sequence[Event]:
+        """The events that it may set off."""
+        return ()
+
+    @property
+    def place(self) -> str:
+        return str(next(iter(vars(self).values())))
+
+    @property
+    def start(self) -> float:
+        return instant(self.at)
+
+    @property
+    def stop(self) -> float:
+        """The end of its duration or its ramp; infinite if it has none."""
+        span = getattr(self, "duration", None) or getattr(self, "ramp", None)
+        return instant(self.at + span) if span else math.inf
+
+    @property
+    def equipment(self) -> Hashable:
+        """What it adds to the circuit. Studies that agree in this can share their equations."""
+        return type(self).__name__, *(vars(self) | {"at": None, "duration": None}).values()
+
+    def _connection(self, switch: Target, phases: str = "abc") -> Iterator[Action]:
+        """Of equipment that is there only from the event's start until its stop."""
+        yield Open(FROM_THE_START, switch, at_zero=False)
+        yield Close(self.start, switch, poles(phases))
+        if self.stop < math.inf:
+            yield Open(self.stop, switch, poles(phases))
+
+    def _phases(self, name: str) -> None:
+        given = getattr(self, name)
+        phases = "".join(sorted(given.lower())) if isinstance(given, str) else ""
+        if phases not in ("a", "b", "c", "ab", "ac", "bc", "abc"):
+            kind = type(self).__name__
+            raise InputError(f'{kind}: {name} must be like "a", "bc" or "abc", not {given!r}')
+        object.__setattr__(self, name, phases)
 
     def _number(self, name: str, **bounds: float) -> None:
         value = checks.number(f"{type(self).__name__}: {name}", getattr(self, name), **bounds)
@@ -38,7 +99,7 @@ class Event:
             self._number("duration", above=0)
 
 
-def _bus(grid: Grid, label: Any) -> int:
+def _bus(grid: GridData, label: Any) -> int:
     return grid.buses[grid.bus_index(label)].number
 
 
@@ -59,15 +120,22 @@ class Fault(Event):
     def __post_init__(self) -> None:
         _check_fault(self)
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         return replace(self, bus=_bus(grid, self.bus))
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        return self._connection(("fault", label), self.phases)
+
+    @property
+    def equipment(self) -> Hashable:
+        return super().equipment if self.resistance else None  # a bolted one is only a contact
 
 
 @dataclass(frozen=True)
 class LineFault(Event):
     """A `Fault` at the share `position` of a line's length, from the first bus named.
 
-    After `duration` the line trips, and stays open until a `BranchClose`.
+    After `duration` the poles of `trip` open at both ends, and stay open until a `BranchClose`.
     """
 
     branch: str
@@ -77,12 +145,14 @@ class LineFault(Event):
     resistance: float = 0.0
     phases: str = "abc"
     ground: bool = True
+    trip: str = "abc"
 
     def __post_init__(self) -> None:
         _check_fault(self)
         self._number("position", at_least=0, at_most=1)
+        self._phases("trip")
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         line, *others = grid.branches_named(self.branch)
         if others or line.transformer or line.ratio != 1:
             raise InputError(
@@ -97,19 +167,28 @@ class LineFault(Event):
         position = 1 - self.position if backwards else self.position
         return replace(self, branch=line.label, position=position)
 
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        yield from self._connection(("fault", label), self.phases)
+        yield Open(self.stop, ("branch", self.branch), poles(self.trip, (0, 1)))
+
+    def check_among(self, timed: Sequence[Any], events: Sequence[Any], grid: GridData) -> None:
+        for other in timed:
+            here = isinstance(other, LineFault) and other.branch == self.branch
+            if here and other is not self and other.start <= self.start <= other.stop:
+                raise InputError(f"{self}: that line still has the fault of {other.at:g} s")
+
 
 def _check_fault(fault: Fault | LineFault) -> None:
     fault._times()
     fault._number("duration", above=0)
     fault._number("resistance", at_least=0)
     fault._flag("ground")
-    kind, given = type(fault).__name__, fault.phases
-    phases = "".join(sorted(given.lower())) if isinstance(given, str) else ""
-    if phases not in ("a", "b", "c", "ab", "ac", "bc", "abc"):
-        raise InputError(f'{kind}: phases must be like "a", "bc" or "abc", not {given!r}')
-    if len(phases) == 1 and not fault.ground:
-        raise InputError(f"{kind}: with ground=False, phases must name two or three, not {given!r}")
-    object.__setattr__(fault, "phases", phases)
+    fault._phases("phases")
+    if len(fault.phases) == 1 and not fault.ground:
+        raise InputError(
+            f"{type(fault).__name__}: with ground=False, phases must name two or three, "
+            f"not {fault.phases!r}"
+        )
 
 
 @dataclass(frozen=True)
@@ -127,8 +206,11 @@ class GeneratorTrip(Event):
         self._times()
         self._flag("breaker")
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         return replace(self, generator=grid.generators[grid.generator_index(self.generator)].label)
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        yield Open(self.start, ("generator", str(self.generator)), at_zero=self.breaker)
 
 
 @dataclass(frozen=True)
@@ -144,8 +226,23 @@ class LoadOutage(Event):
         self._times(self.duration)
         self._flag("breaker")
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         return replace(self, bus=_bus(grid, self.bus))
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        yield Open(self.start, ("load", label), at_zero=self.breaker)
+        if self.duration:
+            yield Close(self.stop, ("load", label))
+
+    def check_among(self, timed: Sequence[Any], events: Sequence[Any], grid: GridData) -> None:
+        steps = (event for event in events if isinstance(event, LoadStep))
+        loaded = sorted({load.bus for load in grid.loads} | {step.bus for step in steps})
+        if self.bus not in loaded:
+            near = sorted(loaded, key=lambda other: abs(other - self.bus))[:5]
+            raise InputError(
+                f"LoadOutage: bus {self.bus} has no load. "
+                f"The nearest with one: {', '.join(map(str, sorted(near))) or 'none'}."
+            )
 
 
 @dataclass(frozen=True)
@@ -162,56 +259,111 @@ class LoadStep(Event):
         self._number("mw")
         self._number("mvar")
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         return replace(self, bus=_bus(grid, self.bus))
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        yield Add(self.start, ("demand", self.place), complex(self.mw, self.mvar) / grid.base_mva)
+
+    @property
+    def equipment(self) -> Hashable:
+        return self  # the order of the steps decides which admittances the load has
 
 
 @dataclass(frozen=True)
 class ShuntSwitch(Event):
-    """Connects a discharged capacitor bank of `mvar` at 1 pu, or a reactor if that is negative."""
+    """Connects a discharged capacitor bank of `mvar` at 1 pu, or a reactor if that is negative.
+
+    After `duration`, each pole opens at the next zero of its current.
+    """
 
     bus: int
     at: float
     mvar: float
+    duration: float | None = None
 
     def __post_init__(self) -> None:
-        self._times()
+        self._times(self.duration)
         self._number("mvar")
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         return replace(self, bus=_bus(grid, self.bus))
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        return self._connection(("shunt", label))
 
 
 @dataclass(frozen=True)
 class BranchTrip(Event):
     """A branch's poles open at their current zeros, and close together `duration` after `at`.
 
-    "first-second-third:circuit" names all of a three-winding transformer.
+    `end` is a bus, for the breaker there alone. "first-second-third:circuit" names all of a
+    three-winding transformer.
     """
 
     branch: str
     at: float
     duration: float | None = None
+    phases: str = "abc"
+    end: int | None = None
 
     def __post_init__(self) -> None:
         self._times(self.duration)
+        self._phases("phases")
 
-    def on(self, grid: Grid) -> Self:
-        return replace(self, branch=grid.branch_name(self.branch))
+    def on(self, grid: GridData) -> Self:
+        return _on_branch(self, grid, grid.branch_name(self.branch))
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        for switch, ends in _breakers(self, grid):
+            yield Open(self.start, switch, poles(self.phases, ends))
+            if self.duration:
+                yield Close(self.stop, switch, poles(self.phases, ends))
 
 
 @dataclass(frozen=True)
 class BranchClose(Event):
-    """Closes all poles of a branch that is out of service in the file, or was tripped."""
+    """Closes the poles of a branch that is out of service in the file, or was tripped.
+
+    `end` is a bus, for the breaker there alone.
+    """
 
     branch: str
     at: float
+    phases: str = "abc"
+    end: int | None = None
 
     def __post_init__(self) -> None:
         self._times()
+        self._phases("phases")
 
-    def on(self, grid: Grid) -> Self:
-        return replace(self, branch=grid.branch_name(self.branch, prefer_open=True))
+    def on(self, grid: GridData) -> Self:
+        return _on_branch(self, grid, grid.branch_name(self.branch, prefer_open=True))
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        for switch, ends in _breakers(self, grid):
+            yield Close(self.start, switch, poles(self.phases, ends), must_be_open=True)
+
+
+def _on_branch(event: Any, grid: GridData, name: str) -> Any:
+    if event.end is None:
+        return replace(event, branch=name)
+    ends = {bus for b in grid.branches_named(name) for bus in (b.from_bus, b.to_bus)}
+    buses = sorted(bus for bus in ends if not grid.buses[grid.bus_positions[bus]].star)
+    if (end := _bus(grid, event.end)) not in buses:
+        listed = " or ".join(map(str, buses))
+        raise InputError(f"{type(event).__name__}: end must be bus {listed} of {name}, not {end}")
+    return replace(event, branch=name, end=end)
+
+
+def _breakers(
+    event: BranchTrip | BranchClose, grid: GridData
+) -> Iterator[tuple[Target, list[int]]]:
+    """The switch of each branch that it names, and the ends of it that move."""
+    for branch in grid.branches_named(event.branch):
+        buses = branch.from_bus, branch.to_bus
+        if ends := [end for end, bus in enumerate(buses) if event.end in (None, bus)]:
+            yield ("branch", branch.label), ends
 
 
 @dataclass(frozen=True)
@@ -237,7 +389,7 @@ class SourceChange(Event):
         for name in given:
             self._number(name, **bounds.get(name, {}))
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         generator = grid.generators[grid.generator_index(self.generator)]
         if not isinstance(generator.source, InfiniteBus):
             raise InputError(
@@ -245,6 +397,14 @@ class SourceChange(Event):
                 f"{type(generator.source).__name__}, not an infinite bus. Use a SetpointStep."
             )
         return replace(self, generator=generator.label)
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        source = "source", str(self.generator)
+        yield Add(self.start, source, (self,))
+        if self.ramp:
+            yield Add(self.stop, source, ())
+
+    equipment = None
 
 
 @dataclass(frozen=True)
@@ -266,8 +426,15 @@ class CurrentInjection(Event):
         self._number("frequency", at_least=0)
         self._flag("modulated")
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         return replace(self, bus=_bus(grid, self.bus))
+
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        return self._connection(("injection", label))
+
+    @property
+    def equipment(self) -> Hashable:
+        return self  # its time is a parameter of its source
 
 
 @dataclass(frozen=True)
@@ -284,7 +451,7 @@ class SetpointStep(Event):
         self._number("change")
         checks.choice("set-point", self.name, SETPOINTS)
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: GridData) -> Self:
         generator = grid.generators[grid.generator_index(self.generator)]
         offered = {name for model in generator.models.values() for name in model.setpoints}
         if self.name not in offered:
@@ -292,5 +459,31 @@ class SetpointStep(Event):
             raise InputError(f"generator {generator.label} has no {self.name}. It has: {known}.")
         return replace(self, generator=generator.label)
 
+    def actions(self, label: str, grid: GridData) -> Iterator[Action]:
+        yield Add(self.start, (self.name, str(self.generator)), self.change)
 
-EVENTS: dict[str, type[Event]] = {kind.__name__: kind for kind in Event.__subclasses__()}
+    equipment = None
+
+
+def as_events(events: Any) -> list[Event]:
+    """A list of events, from one or from any iterable of them."""
+    try:
+        listed = [events] if isinstance(events, Event) else list(events)
+    except TypeError:
+        listed = [events]
+    for event in listed:
+        if not isinstance(event, Event):
+            raise InputError(f"events must be a list of {', '.join(EVENTS)}; found {event!r}")
+    return listed
+
+
+def event_kind(name: Any) -> type[Event]:
+    """The class of this name, in any letter case."""
+    spelt = {known.lower(): known for known in EVENTS}.get(str(name).strip().lower(), name)
+    return EVENTS[checks.choice("event kind", spelt, EVENTS)]
+
+
+def event_from(fields: Mapping[str, Any]) -> Event:
+    """An event from its `kind` and its arguments."""
+    arguments = dict(fields)
+    return event_kind(arguments.pop("kind", None))(**arguments)

@@ -13,6 +13,7 @@ from hmmlab.grid.data import LEAST_HARMONIC, GridData
 from hmmlab.grid.editing import branches as branch_edits
 from hmmlab.grid.editing import buses as bus_edits
 from hmmlab.grid.editing import generators as generator_edits
+from hmmlab.grid.editing import lines as line_edits
 
 HIGHEST_BANDWIDTH = 1e7  # Hz
 
@@ -32,6 +33,8 @@ class Grid(GridData):
     with_transformer = branch_edits.with_transformer
     with_branch_changed = branch_edits.with_branch_changed
     with_zero_sequence = branch_edits.with_zero_sequence
+    with_distributed_lines = line_edits.with_distributed_lines
+    with_xr_floor = line_edits.with_xr_floor
     without_branch = branch_edits.without_branch
     with_generator = generator_edits.with_generator
     with_parameters = parameters.with_parameters

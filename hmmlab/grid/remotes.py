@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from hmmlab.devices import RemoteBranch, RemoteBus, Speed
-from hmmlab.devices.unit import Tap
 from hmmlab.errors import InputError
 from hmmlab.grid.data import GridData
 from hmmlab.grid.equipment import Generator
@@ -45,25 +44,3 @@ def sites(grid: GridData, generator: Generator) -> Iterator[tuple[str, str, Site
         for name in model.remotes:
             if getattr(model, name):
                 yield role, name, site_of(grid, generator, role, name)
-
-
-def measured_ends(grid: GridData) -> list[Site]:
-    """The ends of branches whose current some model measures."""
-    found = (site for generator in grid.generators for *_, site in sites(grid, generator))
-    return sorted({site for site in found if site.branch >= 0})
-
-
-def remote_phasors(
-    grid: GridData, voltages: Sequence[complex], generator: Generator
-) -> dict[Tap, complex]:
-    """At the power flow's `voltages`. Currents are in pu of the generator's rating."""
-    phasors = {}
-    for role, name, site in sites(grid, generator):
-        if site.bus >= 0:
-            phasors[Tap(role, name, "voltage")] = complex(voltages[site.bus])
-        if site.branch >= 0:
-            branch = grid.branches[site.branch]
-            ends = [grid.bus_positions[bus] for bus in (branch.from_bus, branch.to_bus)]
-            current = branch.currents(*(voltages[end] for end in ends))[ends.index(site.bus)]
-            phasors[Tap(role, name, "current")] = complex(current) * grid.base_mva / generator.mva
-    return phasors

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from hmmlab import checks
-from hmmlab.circuit.breakers import phase_by_phase
 from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, PORTS_OF_A_BRANCH, TO_SERIES, TO_SHUNT
-from hmmlab.circuit.gauges import Probes
+from hmmlab.circuit.components.branches import phase_by_phase
+from hmmlab.circuit.probes import Probe, Probes
 from hmmlab.circuit.system import System
 from hmmlab.circuit.topology import PHASES
-from hmmlab.results.selection import VARIABLES, Selection
+from hmmlab.results.selection import VARIABLES, Selection, with_parts
 from hmmlab.solvers.overvoltage import new_watch
 from hmmlab.solvers.recorder import Recorder, Sampler, new_sampler
 
@@ -32,15 +30,11 @@ class Channels:
         grid = system.grid
         buses = [grid.bus_positions[bus] for bus in selection.get("bus_voltage", ())]
         self.columns["bus_voltage"] = self._add_elements(buses)
-        self._sums: list[tuple[float, list[int]]] = []  # what the probes read, in their order
+        self._probes: list[Probe] = []
         self._add_branches(selection)
-        numbers = {system.timetable.labels[number]: number for number in system.timetable.faults}
-        faults = [numbers[label] for label in selection.get("fault_current", ())]
-        first = len(self._sums)
-        self.columns["fault_current"] = self._add_triples(
-            map(self._probe, range(first, first + len(faults)))
-        )
-        self.probes = Probes(system, self._sums, faults)
+        faults = [self._probe(Probe(fault=label)) for label in selection.get("fault_current", ())]
+        self.columns["fault_current"] = self._add_triples(faults)
+        self.probes = Probes(system, self._probes)
         if "states" in selection:
             self._add_states(selection["states"])
         for name, labels in selection.items():
@@ -48,6 +42,13 @@ class Channels:
                 indices = system.report_indices(name)[list(map(grid.generator_index, labels))]
                 self.unreported[name] = indices < 0
                 self.columns[name] = self._add_singles(np.maximum(indices, 0).tolist())
+        springs = (label.rpartition("/") for label in selection.get("shaft_torque", ()))
+        self.columns["shaft_torque"] = self._add_singles(
+            [
+                system.report_indices(f"shaft_torque/{n}")[grid.generator_index(g)]
+                for g, _, n in springs
+            ]
+        )
         buses = [grid.bus_positions[bus] for bus in selection.get("voltage_magnitude", ())]
         self.columns["voltage_magnitude"] = self.width + np.arange(len(buses))
         self._sizes = system.elements[buses, 0].tolist()
@@ -59,27 +60,27 @@ class Channels:
     def _add_branches(self, selection: Selection) -> None:
         """A line's current is that of its series path, and a transformer's that at its to-bus."""
         system, currents, ends = self.system, [], []
-        known = {b.label: (position, b) for position, b in enumerate(system.timetable.branches)}
+        known = {b.label: (position, b) for position, b in enumerate(system.schedule.branches)}
         for label in selection.get("branch_current", ()):
             position, branch = known[label]
-            if not system.network.slowness and phase_by_phase(branch):
+            if not system.network.parasitics.inverse_bandwidth and phase_by_phase(branch):
                 currents += system.elements[[system.circuit.positions[f"branch {label}"]]].tolist()
             elif branch.transformer or not phase_by_phase(branch):
                 currents.append(self._sum(position, -1, TO_SERIES, TO_SHUNT))
             else:
                 currents.append(self._sum(position, branch.tap, FROM_SERIES))
-        for label in selection.get("terminal_current", ()):
-            ends.append(self._sum(known[label][0], 1, FROM_SERIES, FROM_SHUNT))
-            ends.append(self._sum(known[label][0], 1, TO_SERIES, TO_SHUNT))
+        for wanted in selection.get("terminal_current", ()):  # a label, or one end of it
+            for label, end in [(wanted, 0), (wanted, 1)] if isinstance(wanted, str) else [wanted]:
+                ends.append(self._sum(known[label][0], 1, FROM_SERIES + end, FROM_SHUNT + end))
         self.columns["branch_current"] = self._add_triples(currents)
         self.columns["terminal_current"] = self._add_triples(ends)
 
     def _sum(self, branch: int, factor: float, *ports: int) -> list[int]:
-        self._sums.append((factor, [PORTS_OF_A_BRANCH * branch + port for port in ports]))
-        return self._probe(len(self._sums) - 1)
+        return self._probe(Probe(factor, [PORTS_OF_A_BRANCH * branch + port for port in ports]))
 
-    def _probe(self, number: int) -> list[int]:
-        first = self.system.layout.width + 3 * number
+    def _probe(self, probe: Probe) -> list[int]:
+        first = self.system.layout.width + 3 * len(self._probes)
+        self._probes.append(probe)
         return [first, first + 1, first + 2]
 
     def _add_elements(self, elements: list[int]) -> np.ndarray:
@@ -104,12 +105,7 @@ class Channels:
         }
         labels = [f"{name}/{phase}" for name in system.circuit.names for phase in PHASES]
         labels += of_devices
-        if wanted is not None:
-            known = defaultdict(list, {label: [label] for label in labels})
-            for label in labels:
-                known[label.rpartition("/")[0]].append(label)
-            chosen = (known[checks.choice("state", name, known)] for name in wanted)
-            labels = list(dict.fromkeys(label for found in chosen for label in found))
+        labels = labels if wanted is None else with_parts("state", wanted, labels)
         names = list(dict.fromkeys(x.rpartition("/")[0] for x in labels if x not in of_devices))
         triples = self._add_elements([system.circuit.positions[name] for name in names])
         singles = [label for label in labels if label in of_devices]
@@ -119,9 +115,14 @@ class Channels:
         self.labels["states"] = labels
         self.columns["states"] = np.array([column_of[label] for label in labels], dtype=int)
 
+    def columns_of(self, name: str, labels: Iterable[Any]) -> np.ndarray:
+        """By (label, phase)."""
+        own = self.columns[name].reshape(len(self.labels[name]), 3 if VARIABLES[name].phases else 1)
+        return own[[self.labels[name].index(label) for label in labels]]
+
     def sampler(self, times: np.ndarray) -> Sampler:
         columns = self._triples, self._singles, self._sizes
-        return new_sampler(self.system.layout, times, *columns, meters=self.probes.count)
+        return new_sampler(self.system.layout, times, *columns, meters=len(self._probes))
 
     def recorder(self, times: np.ndarray, measurement: Sampler | None = None) -> Recorder:
         """With these channels as its output."""

@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hmmlab.grid.events import GeneratorTrip, LoadOutage
 from hmmlab.results.channels import INNER, Channels
 from hmmlab.results.selection import VARIABLES
 from hmmlab.solvers.base import Solver
 from hmmlab.solvers.recorder import Recorder
 
-_GONE_WITH_A_TRIP = ("speed", "rotor_angle", "frequency", "field_voltage", "mechanical_power")
+_GONE_WITH_A_TRIP = (
+    "speed",
+    "rotor_angle",
+    "frequency",
+    "field_voltage",
+    "mechanical_power",
+    "shaft_torque",
+)
 _CHOPPED = (
     "A generator trip or a load outage without a breaker chops its current, which rings for some "
     "milliseconds in that bus's capacitance."
@@ -33,25 +39,31 @@ def gears(solver: Solver) -> xr.Variable:
 
 
 def waveforms(
-    channels: Channels, recorder: Recorder, left: Mapping[int, float]
+    channels: Channels,
+    recorder: Recorder,
+    left: Mapping[int, float],
+    measured: Mapping[str, np.ndarray],
 ) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
     """The variables and coordinates of the samples taken so far.
 
-    `left` has the time at which each tripped generator went.
+    `left` has the time at which each tripped generator went, and `measured` the variables that
+    are worked out from other samples.
     """
     output, taken = recorder.output, recorder.output.cursor
     times, (micro_step, macro_step) = output.times[:taken], output.steps[:, :taken]
     coordinates = {"time": described("time", times, "s", "time")}
-    variables, grid, events = {}, channels.system.grid, channels.system.timetable.events
+    variables, grid, actions = {}, channels.system.grid, channels.system.schedule.actions
     for name, labels in channels.labels.items():
         dimension, units, long_name, *_ = variable = VARIABLES[name]
-        values = channels.values(name, output.values[:taken])
+        values = (
+            measured[name] if name in measured else channels.values(name, output.values[:taken])
+        )
         if name in channels.unreported:
             values[:, channels.unreported[name]] = np.nan
         if name in _GONE_WITH_A_TRIP:
             for generator, gone in left.items():
-                if (label := grid.generators[generator].label) in labels:
-                    values[times >= gone, labels.index(label)] = np.nan
+                own = [x.partition("/")[0] == grid.generators[generator].label for x in labels]
+                values[np.ix_(times >= gone, own)] = np.nan
         variables[name] = described(("time", dimension, *variable.inner), values, units, long_name)
         kind = int if dimension == "bus" else str
         coordinates[dimension] = described(dimension, np.array(labels, kind), "1", dimension)
@@ -64,9 +76,7 @@ def waveforms(
             "bus", np.array(kv, float), "kV", "base voltage, 0 if unknown"
         )
         coordinates["bus_name"] = described("bus", np.array(names, str), "1", "bus name")
-    if "bus_voltage" in variables and any(
-        isinstance(e, GeneratorTrip | LoadOutage) and not e.breaker for e in events
-    ):
+    if "bus_voltage" in variables and any(action.chops for action, _ in actions):
         variables["bus_voltage"].attrs["comment"] = _CHOPPED
     variables["resolved"] = described("time", np.isfinite(micro_step), "1", "the micro-solver ran")
     variables["micro_step"] = described("time", micro_step, "s", "micro-step")

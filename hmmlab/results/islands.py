@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hmmlab.grid.actions import Orders
 from hmmlab.grid.events import Event
 from hmmlab.grid.islands import islands
 from hmmlab.grid.model import Grid
-from hmmlab.grid.timetable import Timetable
+from hmmlab.grid.schedule import Schedule
 
 
 class Islands:
@@ -18,12 +18,12 @@ class Islands:
 
     def __init__(self, grid: Grid, events: Sequence[Event], time: np.ndarray) -> None:
         self._grid, self._samples = grid, len(time)
-        timetable = Timetable(grid, events)
-        outages = [(branch, *one[:2]) for branch, own in timetable.outages.items() for one in own]
+        schedule = Schedule(grid, events)
+        switched = schedule.histories("branch")
         self._stretches = {0: islands(grid)}  # each bus's island, by the first sample
-        for at in sorted({at for _, *span in outages for at in span if math.isfinite(at)}):
-            out = {branch for branch, opens, closes in outages if opens <= at < closes}
-            closed = (b for position, b in enumerate(timetable.branches) if position not in out)
+        for at in sorted({at for own in switched.values() for at in own.times if at >= 0}):
+            out = {label for label in switched if _parts(schedule.state(("branch", label), at))}
+            closed = (branch for branch in schedule.branches if branch.label not in out)
             if (first := int(np.searchsorted(time, at))) < len(time):
                 self._stretches[first] = islands(grid, closed)
 
@@ -53,3 +53,8 @@ class Islands:
         for rows, own in self.stretches(labels):
             alone[rows] = np.bincount(self._stretches[rows.start][users])[own] == 1
         return alone & ~alone[0]
+
+
+def _parts(orders: Orders | None) -> bool:
+    """Whether no phase leads through."""
+    return len({phase for _, phase in orders or ()}) == 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,9 +13,9 @@ import psutil
 from hmmlab import checks
 from hmmlab.devices import Machine
 from hmmlab.errors import InputError
-from hmmlab.grid.events import Event
+from hmmlab.grid.events import TIME_DECIMALS, Event, Fault, LineFault, instant
 from hmmlab.grid.model import Grid
-from hmmlab.grid.timetable import TIME_DECIMALS, Timetable, instant
+from hmmlab.grid.schedule import Schedule
 
 
 class Variable(NamedTuple):
@@ -38,12 +39,14 @@ VARIABLES = {
     "speed": Variable("machine", "pu", "rotor speed"),
     "rotor_angle": Variable("machine", "degrees", "rotor angle"),
     "voltage_magnitude": Variable("bus", "pu", "voltage magnitude"),
+    "bus_frequency": Variable("bus", "Hz", "frequency of the bus voltage"),
     "active_power": Variable("generator", "pu", "active power"),
     "reactive_power": Variable("generator", "pu", "reactive power"),
     "generator_current": Variable("generator", "pu", "current on the generator's own base"),
     "frequency": Variable("generator", "Hz", "rotor or PLL frequency"),
     "field_voltage": Variable("machine", "pu", "field voltage"),
     "mechanical_power": Variable("machine", "pu", "mechanical power on the machine's own base"),
+    "shaft_torque": Variable("spring", "pu", "torque in the spring, on the machine's own base"),
     "states": Variable("state", "pu, or rad for an angle", "state"),
 }
 DEFAULT_VARIABLES = ("bus_voltage", "branch_current", "speed", "rotor_angle")
@@ -60,7 +63,7 @@ def sample_times(sample: Any, duration: float, start: float = 0.0, columns: int 
     if not np.iterable(sample) or isinstance(sample, str):
         interval = checks.number("sample", sample, at_least=10.0 ** (3 - TIME_DECIMALS))
         count = math.ceil((duration - start) / interval - 1e-6) + 1
-        _require_room(count, columns)
+        require_room(count, columns)
         times = np.round(start + interval * np.arange(max(count, 2)), TIME_DECIMALS)
         times[-1] = instant(duration)
         return times
@@ -77,11 +80,11 @@ def sample_times(sample: Any, duration: float, start: float = 0.0, columns: int 
         )
     if (np.diff(times) <= 0).any():
         raise InputError("the times in sample must rise")
-    _require_room(len(times), columns)
+    require_room(len(times), columns)
     return times
 
 
-def _require_room(samples: int, columns: int) -> None:
+def require_room(samples: int, columns: int) -> None:
     needed = 8 * samples * (columns + _COLUMNS_ALWAYS)
     if needed > 2**26 and needed > (room := _MEMORY_SHARE * _available_memory()):
         raise InputError(
@@ -103,7 +106,7 @@ def _available_memory() -> int:
     return available
 
 
-def selected(record: Any, grid: Grid, events: Sequence[Event] = ()) -> Selection:
+def selected(record: Any, grid: Grid, events: Sequence[Event] | Schedule = ()) -> Selection:
     """Variables that share a dimension get the union of their labels, in the order given."""
     if record is None:
         record = DEFAULT_VARIABLES
@@ -111,13 +114,13 @@ def selected(record: Any, grid: Grid, events: Sequence[Event] = ()) -> Selection
         names = _listed(record)
         record = dict.fromkeys(checks.choice("variable in record", n, VARIABLES) for n in names)
     by_dimension: dict[str, Any] = {}
-    timetable = Timetable(grid, events)
+    schedule = events if isinstance(events, Schedule) else Schedule(grid, events)
     for name, given in record.items():
         dimension = VARIABLES[checks.choice("variable in record", name, VARIABLES)].dimension
         if dimension == "state":
             by_dimension[dimension] = None if given is None else list(map(str, _listed(given)))
         else:
-            labels = [*by_dimension.get(dimension, ()), *_labels(timetable, dimension, given)]
+            labels = [*by_dimension.get(dimension, ()), *_labels(schedule, dimension, given)]
             by_dimension[dimension] = list(dict.fromkeys(labels))
     return {name: by_dimension[VARIABLES[name].dimension] for name in VARIABLES if name in record}
 
@@ -127,21 +130,34 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if many else [value]
 
 
-def _labels(timetable: Timetable, dimension: str, given: Any) -> list[Any]:
-    grid = timetable.grid
+def with_parts(kind: str, wanted: Iterable[Any], labels: Sequence[str]) -> list[str]:
+    """Those `labels` that are wanted. One without its last part stands for all that it has."""
+    known = defaultdict(list, {label: [label] for label in labels})
+    for label in labels:
+        known[label.rpartition("/")[0]].append(label)
+    chosen = (known[checks.choice(kind, str(name), known)] for name in wanted)
+    return list(dict.fromkeys(label for found in chosen for label in found))
+
+
+def _labels(schedule: Schedule, dimension: str, given: Any) -> list[Any]:
+    grid = schedule.grid
     if dimension == "fault":
-        faults = [timetable.labels[number] for number in timetable.faults]
+        faults = [e.label for e in schedule.entries if isinstance(e.event, Fault | LineFault)]
         wanted_faults = faults if given is None else _listed(given)
         return [checks.choice("fault in record", str(label), faults) for label in wanted_faults]
+    if dimension == "spring":
+        shafts = ((g.label, g.shaft.values["k"]) for g in grid.generators if g.shaft)
+        springs = [f"{label}/{spring}" for label, own in shafts for spring in range(len(own))]
+        return springs if given is None else with_parts("spring", _listed(given), springs)
     if dimension == "bus":
         if given is None:
             return [bus.number for bus in grid.buses if not bus.star]
         return [grid.buses[grid.bus_index(label)].number for label in _listed(given)]
     if dimension == "branch":
         if given is None:
-            return [branch.label for branch in timetable.branches]
+            return [branch.label for branch in schedule.branches]
         named = [branch for label in _listed(given) for branch in grid.branches_named(label)]
-        for spare in set(named) & set(grid.open_branches) - set(timetable.branches):
+        for spare in set(named) & set(grid.open_branches) - set(schedule.branches):
             raise InputError(f"record: branch {spare.label} is out of service")
         return [branch.label for branch in named]
     wanted = Machine if dimension == "machine" else object

@@ -10,7 +10,7 @@ import xarray as xr
 from hmmlab.errors import InputError
 from hmmlab.files import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:

@@ -12,11 +12,14 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from hmmlab.circuit.handover import derive
+from hmmlab.circuit.components.faults import resistor_names
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.mass import quarter_turn
+from hmmlab.circuit.switching import combined
 from hmmlab.circuit.system import SEQUENCES, System
 from hmmlab.errors import InputError
+from hmmlab.grid.events import Fault, LineFault
+from hmmlab.results.storage import FORMAT_VERSION
 from hmmlab.solvers.base import Solver
 
 # A state that format 1 lacked, and the one that it follows.
@@ -39,9 +42,11 @@ def fitted_snapshots(
     names: Sequence[str],
     stored: Mapping[float, np.ndarray],
     opened: Mapping[str, float],
-    format_1: bool,
+    version: int = FORMAT_VERSION,
 ) -> dict[float, np.ndarray]:
-    column = {name: position for position, name in enumerate(names)}
+    column, format_1 = {name: position for position, name in enumerate(names)}, version == 1
+    if version < 3:
+        stored = _with_shared_resistors(system, column, stored)
     of_devices, indices = system.state_names[: len(system.device_states)], system.state_indices
     for name in of_devices:
         device, _, key = name.rpartition("/")
@@ -59,10 +64,27 @@ def fitted_snapshots(
     rows = {time: rest.copy() for time in stored}
     for time, row in rows.items():
         row[indices[known]] = stored[time][sources[known]]
-        derive(system, origins, row, partial(_element, column, stored[time]))
-    if format_1 and system.network.slowness:
+        for element, origin in origins.items():
+            row[system.elements[element]] = combined(
+                origin, partial(_element, column, stored[time])
+            )
+    if format_1 and system.network.parasitics.inverse_bandwidth:
         _move_to_todays_circuit(system, rows, lacking, opened)
     return {time: row[indices] for time, row in rows.items()}
+
+
+def _with_shared_resistors(
+    system: System, column: Mapping[str, int], stored: Mapping[float, np.ndarray]
+) -> dict[float, np.ndarray]:
+    """Until format 3 each fault had a resistor of its own. That of one which is off has zeros."""
+    faults = system.schedule.of(Fault) | system.schedule.of(LineFault)
+    found = {time: states.copy() for time, states in stored.items()}
+    for label, name in resistor_names(faults, system.grid.frequency).items():
+        for part in SEQUENCES if name != f"fault {label}" else ():
+            own, shared = (column.get(f"{n} resistor/{part}") for n in (f"fault {label}", name))
+            for states in found.values() if own and shared else ():
+                states[shared] += states[own]
+    return found
 
 
 def _element(column: Mapping[str, int], states: np.ndarray, name: str) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 
 from hmmlab.circuit.system import System
 from hmmlab.devices import Inverter
-from hmmlab.grid.events import CurrentInjection, GeneratorTrip, LoadOutage, SourceChange
-from hmmlab.simulation.driver import Trail
+from hmmlab.grid.events import CurrentInjection, SourceChange
+from hmmlab.simulation.checkpoints import Checkpoints
 from hmmlab.solvers.base import Solver
 from hmmlab.solvers.overvoltage import TOO_HIGH
 
@@ -15,7 +15,7 @@ _RINGING = 0.03  # s within which a chopped current is the likely cause
 _NAMED = 5
 
 
-def overvoltage(solver: Solver, trail: Trail) -> str:
+def overvoltage(solver: Solver, checkpoints: Checkpoints) -> str:
     """Empty if no bus did."""
     system, (starts, peaks) = solver.system, solver.recorder.watch.found.T
     buses = [b for b in np.flatnonzero(starts < np.inf).tolist() if not system.grid.buses[b].star]
@@ -28,26 +28,23 @@ def overvoltage(solver: Solver, trail: Trail) -> str:
         f"bus {system.grid.buses[first].number} stays above {TOO_HIGH:g} pu for more than a cycle "
         f"from {starts[first]:.4g} s on, and reaches {peaks[first]:.3g} pu"
         f"{f' (other buses that do: {listed}{more})' if others else ''}. "
-        f"The likely cause is {_cause(system, trail, first, float(starts[first]))}. In a real "
-        "grid, arresters, saturation or a flashover would act first, and none of them is simulated."
+        f"The likely cause is {_cause(system, checkpoints, first, float(starts[first]))}. In a "
+        "real grid, arresters, saturation or a flashover would act first. A study has no "
+        "flashover, and only the arresters and cores that you give it."
     )
 
 
-def _cause(system: System, trail: Trail, bus: int, t: float) -> str:
-    grid, topology = system.grid, system.topology(t, trail.opened)
-    past = sorted((e for e in system.timetable.events if e.at <= t), key=lambda event: -event.at)
-    for event in past:
-        if (
-            isinstance(event, GeneratorTrip | LoadOutage)
-            and not event.breaker
-            and t - event.at < _RINGING
-        ):
+def _cause(system: System, checkpoints: Checkpoints, bus: int, t: float) -> str:
+    grid, topology = system.grid, system.topology(t, checkpoints.opened)
+    done = [(a, entry.event) for a, entry in reversed(system.schedule.actions) if 0 <= a.time <= t]
+    for action, event in done:
+        if action.chops and t - action.time < _RINGING:
             return f"the current that {event} chops, which breaker=True would avoid"
         if isinstance(event, CurrentInjection):
             return f"{event}, which is too large or meets a resonance"
         if isinstance(event, SourceChange) and (event.voltage or 0) > 0.8 * TOO_HIGH:
             return str(event)
-    island = system.islands(frozenset(topology.parted))
+    island = system.network.islands(frozenset(topology.parted))
     beside = [
         generator
         for position, generator in enumerate(grid.generators)
@@ -59,7 +56,7 @@ def _cause(system: System, trail: Trail, bus: int, t: float) -> str:
         return f"the control of inverter {here[0].label}, on a grid that is too weak for it"
     if topology.faulted:
         return "the fault, in a part of the grid that is weakly grounded or near a resonance"
-    after = f" after {past[0]}" if past else ""
+    after = f" after {done[0][1]}" if done else ""
     if len(beside) < len(grid.generators):
         return (
             f"more capacitance than the generators that are left can hold{after} (self-excitation)"

@@ -10,9 +10,12 @@ from hmmlab import checks
 from hmmlab.errors import InputError
 from hmmlab.grid.builtin import builtin
 from hmmlab.grid.cases import paper_cases
-from hmmlab.grid.events import EVENTS, Event
+from hmmlab.grid.events import Event, as_events, event_from, event_kind
 from hmmlab.grid.model import Grid
-from hmmlab.grid.timetable import Timetable
+from hmmlab.grid.relays.relay import Relay  # so that it is among the kinds of event
+from hmmlab.grid.schedule import Schedule
+
+__all__ = ["Relay", "Scenario", "event_from", "event_kind", "scenario"]
 
 
 @dataclass(frozen=True)
@@ -45,19 +48,18 @@ class Scenario:
         object.__setattr__(self, "settings", {m: dict(own) for m, own in self.settings.items()})
         object.__setattr__(self, "duration", duration)
         object.__setattr__(self, "events", tuple(event.on(self.grid) for event in events))
-        Timetable(self.grid, self.events)  # which refuses what cannot happen
+        _require_possible(Schedule(self.grid, self.events))
 
 
-def as_events(events: Any) -> list[Event]:
-    """A list of events, from one or from any iterable of them."""
-    try:
-        listed = [events] if isinstance(events, Event) else list(events)
-    except TypeError:
-        listed = [events]
-    for event in listed:
-        if not isinstance(event, Event):
-            raise InputError(f"events must be a list of {', '.join(EVENTS)}; found {event!r}")
-    return listed
+def _require_possible(schedule: Schedule) -> None:
+    """What a relay may yet make possible is left for the run to find out."""
+    certain = [entry.event for entry in schedule.entries if entry.happens]
+    possible = [entry.event for entry in schedule.entries]
+    for entry in schedule.entries:
+        entry.event.check_among(certain if entry.happens else [], possible, schedule.grid)
+    for entry, (kind, label), reason, mistake in schedule.obstacles:
+        if mistake and (kind, label) not in schedule.protected:
+            raise InputError(f"{entry.event}: {kind} {label} {reason} at {entry.event.at:g} s")
 
 
 def scenario(name: str) -> Scenario:
@@ -65,15 +67,3 @@ def scenario(name: str) -> Scenario:
     case = paper_cases()[checks.choice("case", name, paper_cases())]
     events = [event_from(fields) for fields in case["events"]]
     return Scenario(builtin(case["grid"]), events, case["duration"], name, {"hmm": case["hmm"]})
-
-
-def event_from(fields: dict[str, Any]) -> Event:
-    """An event from its `kind` and its arguments."""
-    arguments = dict(fields)
-    return event_kind(arguments.pop("kind", None))(**arguments)
-
-
-def event_kind(name: Any) -> type[Event]:
-    """The class of this name, in any letter case."""
-    spelt = {known.lower(): known for known in EVENTS}.get(str(name).strip().lower(), name)
-    return EVENTS[checks.choice("event kind", spelt, EVENTS)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import xarray as xr
@@ -13,10 +13,11 @@ from hmmlab.devices import Model
 from hmmlab.devices.base import MODELS
 from hmmlab.errors import InputError
 from hmmlab.grid.cases import paper_cases
-from hmmlab.grid.equipment import ROLES, Branch, Bus, Generator, Load
+from hmmlab.grid.equipment import ROLES, Attachment, Branch, Bus, Generator, Load
+from hmmlab.grid.events import Event, event_from
 from hmmlab.grid.model import Grid
 from hmmlab.results.storage import FORMAT_VERSION
-from hmmlab.simulation.scenario import Scenario, event_from
+from hmmlab.simulation.scenario import Scenario
 
 _TABLES: dict[str, Any] = {
     "buses": Bus,
@@ -24,15 +25,15 @@ _TABLES: dict[str, Any] = {
     "open_branches": Branch,
     "loads": Load,
     "generators": Generator,
+    "components": Attachment,
 }
 
 
 def study_json(study: Scenario) -> str:
     grid = {field.name: getattr(study.grid, field.name) for field in fields(Grid)}
     grid |= {name: _columns(kind, grid[name]) for name, kind in _TABLES.items()}
-    events = [{"kind": type(event).__name__, **vars(event)} for event in study.events]
-    described = {"name": study.name, "duration": study.duration, "events": events, "grid": grid}
-    described["settings"] = study.settings
+    described = {"name": study.name, "duration": study.duration, "events": study.events}
+    described |= {"grid": grid, "settings": study.settings}
     return json.dumps(described, default=_plain, separators=(",", ":"))
 
 
@@ -45,6 +46,10 @@ def _columns(kind: Any, items: Sequence[Any]) -> dict[str, list[Any]]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Model):
         return {"model": value.qualified_name(), "parameters": value.values}
+    if isinstance(value, Event):
+        return {"kind": type(value).__name__, **vars(value)}
+    if is_dataclass(value):
+        return vars(value)
     if isinstance(value, complex):
         return [value.real, value.imag]
     return value.item()  # a numpy scalar
@@ -79,6 +84,11 @@ def study_of(result: xr.Dataset) -> Scenario:
         raise InputError(f"the result's attribute `study` is damaged: {error!r}") from None
 
 
+def operations_of(result: xr.Dataset) -> dict[str, float]:
+    """When each relay operated, of those that did."""
+    return result["relay_time"].to_series().dropna().to_dict() if "relay_time" in result else {}
+
+
 def _items(kind: Any, columns: dict[str, list[Any]]) -> tuple[Any, ...]:
     return tuple(
         kind(**{name: _restored(name, value) for name, value in zip(columns, row, strict=True)})
@@ -87,7 +97,7 @@ def _items(kind: Any, columns: dict[str, list[Any]]) -> tuple[Any, ...]:
 
 
 def _restored(field: str, value: Any) -> Any:
-    if field in ROLES and value is not None:
+    if field in (*ROLES, "model") and value is not None:
         if value["model"] not in MODELS:
             name = value["model"].removeprefix("user.")
             raise InputError(

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 import json
 import time
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -14,31 +13,37 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hmmlab import checks
+from hmmlab import checks, errors
 from hmmlab.circuit.reuse import system_for
+from hmmlab.circuit.system import System
 from hmmlab.compile.cache import Stopwatch
-from hmmlab.errors import (
-    AccuracyWarning,
-    InputError,
-    OscillationWarning,
-    OvervoltageWarning,
-    SimulationError,
-)
+from hmmlab.errors import InputError, OscillationWarning, SimulationError
+from hmmlab.grid.relays.relay import Relay
+from hmmlab.grid.schedule import Schedule
 from hmmlab.results.channels import Channels
-from hmmlab.results.dataset import gears, waveforms
+from hmmlab.results.dataset import described, gears, waveforms
 from hmmlab.results.selection import sample_times, selected
 from hmmlab.results.storage import FORMAT_VERSION
 from hmmlab.simulation import provenance
-from hmmlab.simulation import verification as second_opinion
-from hmmlab.simulation.checkpoints import trail_variables
-from hmmlab.simulation.driver import Driver, Trail
+from hmmlab.simulation.checkpoints import Checkpoints
+from hmmlab.simulation.driver import Driver
+from hmmlab.simulation.event_table import protection_notes
+from hmmlab.simulation.migration import fitted_snapshots
 from hmmlab.simulation.overvoltage import overvoltage
 from hmmlab.simulation.progress import compilation_count, progress_bar
+from hmmlab.simulation.relays import Relays
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.serialization import study_json
+from hmmlab.simulation.verification import doubt
 from hmmlab.solvers.base import Solver
 from hmmlab.version import __version__
 
+# The attributes of a result that are also warnings, unless they are empty.
+_WARNINGS = {
+    "overvoltage": errors.OvervoltageWarning,
+    "protection": errors.ProtectionWarning,
+    "doubt": errors.AccuracyWarning,
+}
 # Each method's class, in the module of its name.
 METHODS = {
     "auto": "Auto",
@@ -67,13 +72,9 @@ def simulate(
     Raises `SimulationError`, with the result so far, if the run diverges.
     """
     options = checked_options(study, method, options)
-    selection = selected(record, study.grid, study.events)
-    started = working_time()
-    with compilation_count(progress):
-        channels = Channels(system_for(study.grid, study.events), selection)
-    times = sample_times(sample, study.duration, columns=channels.width)
-    run = Run(study, method, options, channels, started)
-    return run.result(times, Trail(), study.duration, progress)
+    run = Run(study, method, options, record, progress)
+    times = sample_times(sample, study.duration, columns=run.channels.width)
+    return run.result(times, Checkpoints(), study.duration)
 
 
 def _solver_class(method: str) -> type[Solver]:
@@ -99,54 +100,100 @@ def working_time() -> float:
     return time.perf_counter() - Stopwatch.seconds
 
 
-@dataclass
 class Run:
-    """A study that is ready to run."""
+    """A study that is ready to run. `operated` has the times of the relays that already have."""
 
-    study: Scenario
-    method: str
-    options: dict[str, Any]
-    channels: Channels
-    started: float  # by `working_time`
+    def __init__(
+        self,
+        study: Scenario,
+        method: str,
+        options: dict[str, Any],
+        record: Any,
+        progress: bool | None,
+        operated: Mapping[str, float] | None = None,
+    ) -> None:
+        self.study, self.method, self.options, self._progress = study, method, options, progress
+        self._started, schedule = working_time(), Schedule(study.grid, study.events, operated)
+        selection = selected(record, study.grid, schedule)
+        with compilation_count(progress):
+            self.channels = Channels(system_for(study.grid, schedule), selection)
+        self._title = f"{study.name or study.grid.name} by {method}"
 
     def result(
-        self, times: np.ndarray, trail: Trail, end: float, progress: bool | None
+        self, times: np.ndarray, checkpoints: Checkpoints, end: float, armed: bool = True
     ) -> xr.Dataset:
-        """From the trail's last snapshot to `end`."""
-        recorder = self.channels.recorder(times)
-        solver = _solver_class(self.method)(self.channels.system, recorder, self.options)
-        driver, start = Driver(solver, trail, self.channels.probes), copy.deepcopy(trail)
-        title = f"{self.study.name or self.study.grid.name} by {self.method}"
-        with progress_bar(title, driver.time, end, progress) as show:
-            finished = driver.run(end, show)
-        if finished and (opinion := solver.second_opinion(trail.snapshots)):
+        """From the last snapshot to `end`. Relays that are not `armed` do not watch."""
+        start, buses = checkpoints.time, self.channels.labels.get("bus_frequency", ())
+        relays = Relays(self.channels.system.schedule, armed, buses, start, end)
+        if relays and start:  # they remember what came before
+            earlier = self._driver(times[:0], checkpoints.until(relays.memory), relays)
+            earlier.run(start, lambda time: None)
+        driver = self._driver(times, checkpoints, relays)
+        with progress_bar(self._title, start, end, self._progress) as show:
+            while True:
+                finished = driver.run(end, show, end - start)
+                if not (relays and relays.operate()):
+                    break
+                driver = self._after_operation(driver, relays)
+        solver, checkpoints = driver.solver, driver.checkpoints
+        if finished and (opinion := solver.second_opinion(checkpoints.snapshots)):
             second = partial(_solver_class("auto"), solver.system, options={"tol": opinion.tol})
-            found = second_opinion.doubt(opinion, solver, self.channels, second, (start, trail))
-            solver.findings["doubt"] = found
-        result = self._dataset(solver, trail, driver.time)
+            both = checkpoints.until(start), checkpoints
+            solver.findings["doubt"] = doubt(opinion, solver, self.channels, second, both)
+        result = self._dataset(driver, relays, start)
         for oscillation in solver.oscillations:
             warnings.warn(str(oscillation), OscillationWarning, stacklevel=3)
-        if result.attrs["overvoltage"]:
-            warnings.warn(result.attrs["overvoltage"], OvervoltageWarning, stacklevel=3)
+        for name, category in _WARNINGS.items():
+            if result.attrs.get(name):
+                warnings.warn(result.attrs[name], category, stacklevel=3)
         if not finished:
             state, value = driver.culprit()
             raise SimulationError(
-                f"{title} diverged at {driver.time:.6g} s, where {state} is {value:.3g}. "
+                f"{self._title} diverged at {driver.time:.6g} s, where {state} is {value:.3g}. "
                 f"{solver.remedy}",
                 driver.time,
                 state,
                 result,
             )
-        if result.attrs.get("doubt"):
-            warnings.warn(result.attrs["doubt"], AccuracyWarning, stacklevel=3)
         return result
 
-    def _dataset(self, solver: Solver, trail: Trail, reached: float) -> xr.Dataset:
-        study, recorder = self.study, solver.recorder
-        left = solver.system.topology(reached, trail.opened).left
-        variables, coordinates = waveforms(self.channels, solver.recorder, left)
-        kept, labels = trail_variables(trail, solver.system)
+    def _driver(self, times: np.ndarray, checkpoints: Checkpoints, relays: Relays) -> Driver:
+        system, recorder = self.channels.system, self.channels.recorder(times)
+        solver = _solver_class(self.method)(system, recorder, self.options)
+        return Driver(solver, checkpoints, self.channels.probes, relays or None)
+
+    def _after_operation(self, last: Driver, relays: Relays) -> Driver:
+        """Go back to before it, with the equations of all that the relay sets off."""
+        grid, old, kept = self.study.grid, last.system, last.checkpoints.until(relays.interruption)
+        schedule = Schedule(grid, self.study.events, relays.operated)
+        system = System(grid, schedule, old.network.flow, sampled=True)
+        self.channels = Channels(system, self.channels.labels)
+        kept.snapshots = fitted_snapshots(system, old.state_names, kept.snapshots, kept.opened)
+        driver = self._driver(last.recorder.output.times[:-1], kept, relays)
+        driver.take_over(last)
+        return driver
+
+    def _dataset(self, driver: Driver, relays: Relays, start: float) -> xr.Dataset:
+        study, solver, recorder, log = (
+            self.study,
+            driver.solver,
+            driver.recorder,
+            driver.checkpoints,
+        )
+        schedule, measured = solver.system.schedule, {}
+        if "bus_frequency" in self.channels.labels:
+            times = recorder.output.times[: recorder.output.cursor]
+            measured["bus_frequency"] = relays.frequencies(times)
+        left = solver.system.topology(driver.time, log.opened).left
+        variables, coordinates = waveforms(self.channels, recorder, left, measured)
+        kept, labels = log.variables(solver.system)
         variables["gear"] = gears(solver)
+        if names := list(schedule.of(Relay, possible=True)):
+            operated = [relays.operated.get(name, np.nan) for name in names]
+            variables["relay_time"] = described("relay", operated, "s", "time at which it operated")
+            coordinates["relay"] = described("relay", names, "1", "relay")
+        stuck = {pole: since for pole, since in driver.stuck.items() if pole not in log.opened}
+        notes = protection_notes(schedule, stuck, relays.past_at_first, (start, driver.time))
         attributes = {
             "format_version": FORMAT_VERSION,
             "hmmlab_version": __version__,
@@ -159,11 +206,12 @@ class Run:
             "micro_time": recorder.micro_time,
             "mean_macro_step": recorder.macro_time / max(recorder.macro_steps, 1),
             "oscillations": json.dumps([found._asdict() for found in solver.oscillations]),
-            "overvoltage": overvoltage(solver, trail),
+            "overvoltage": overvoltage(solver, log),
+            "protection": "; ".join(notes),
             "versions": provenance.versions(),
             "hardware": provenance.hardware(),
             **solver.findings,
         }
         result = xr.Dataset(variables | kept, coordinates | labels, attributes)
-        result.attrs["wall_time"] = working_time() - self.started
+        result.attrs["wall_time"] = working_time() - self._started
         return result

@@ -10,15 +10,13 @@ import numpy as np
 import xarray as xr
 
 from hmmlab import checks
-from hmmlab.circuit.system import System
 from hmmlab.errors import InputError, SimulationError
-from hmmlab.grid.timetable import TIME_DECIMALS, instant
-from hmmlab.results.channels import Channels
+from hmmlab.grid.events import TIME_DECIMALS, as_events, instant
+from hmmlab.grid.relays.relay import Relay
 from hmmlab.results.selection import VARIABLES, sample_times, selected
-from hmmlab.simulation.checkpoints import trail_of
-from hmmlab.simulation.scenario import Scenario, as_events
-from hmmlab.simulation.serialization import study_of
-from hmmlab.simulation.simulate import Run, checked_options, working_time
+from hmmlab.simulation.checkpoints import checkpoints_of
+from hmmlab.simulation.serialization import operations_of, study_of
+from hmmlab.simulation.simulate import Run, checked_options
 
 _DEFAULT_INTERVAL = 1e-3  # s, where a result's own samples are uneven
 
@@ -38,10 +36,12 @@ def zoom(
     study = study_of(result)
     start = checks.number("start", start, at_least=0, at_most=study.duration)
     stop = checks.number("stop", stop, above=start, at_most=study.duration)
-    run = _run(study, "taylor", {}, _recorded(result) if record is None else record)
+    record = _recorded(result) if record is None else record
+    options = checked_options(study, "taylor", {})
+    run = Run(study, "taylor", options, record, progress, operations_of(result))
     times = sample_times(sample, stop, start, run.channels.width)
-    trail = trail_of(result, run.channels.system, instant(start))
-    return run.result(times, trail, stop, progress)
+    checkpoints = checkpoints_of(result, run.channels.system, instant(start))
+    return run.result(times, checkpoints, stop, armed=False)
 
 
 def resume(
@@ -61,6 +61,8 @@ def resume(
         raise InputError(f"duration is the new end, and must be after {end:g} s, not {duration:g}")
     added = [event.on(earlier.grid) for event in as_events(events)]
     added = [event for event in added if event not in earlier.events]
+    # A further relay watches from here on.
+    added = [replace(e, at=max(e.at, end)) if isinstance(e, Relay) else e for e in added]
     for event in added:
         if instant(event.at) < end:
             raise InputError(f"{event} comes before the end of the result at {end:g} s")
@@ -71,9 +73,11 @@ def resume(
     )
     for name, labels in record.items():  # "all" takes in the faults and branches that are new
         record[name] = None if labels in everything.values() else labels
-    run = _run(study, result.attrs["method"], json.loads(result.attrs["options"]), record)
-    trail = trail_of(result, run.channels.system, end)
-    if max(trail.snapshots) < end:
+    method = result.attrs["method"]
+    options = checked_options(study, method, json.loads(result.attrs["options"]))
+    run = Run(study, method, options, record, progress, operations_of(result))
+    checkpoints = checkpoints_of(result, run.channels.system, end)
+    if checkpoints.time < end:
         raise InputError(
             f"the result stops before its study's end at {end:g} s, so it cannot go on"
         )
@@ -81,21 +85,10 @@ def resume(
         _interval(result) if sample is None else sample, duration, end, run.channels.width
     )
     try:
-        return _joined(result, run.result(times, trail, duration, progress))
+        return _joined(result, run.result(times, checkpoints, duration))
     except SimulationError as error:
         error.result = _joined(result, error.result)
         raise
-
-
-def _run(study: Scenario, method: str, options: dict[str, Any], record: Any) -> Run:
-    options, selection = (
-        checked_options(study, method, options),
-        selected(record, study.grid, study.events),
-    )
-    started = working_time()
-    return Run(
-        study, method, options, Channels(System(study.grid, study.events), selection), started
-    )
 
 
 def _recorded(result: xr.Dataset) -> dict[str, Any]:
@@ -114,7 +107,7 @@ def _interval(result: xr.Dataset) -> float:
 
 
 def _joined(earlier: xr.Dataset, later: xr.Dataset) -> xr.Dataset:
-    """The later run's trail already holds the earlier one's."""
+    """The later run's checkpoints already hold the earlier one's."""
     timed = [name for name, variable in later.data_vars.items() if "time" in variable.dims]
     first = later["time"].values.min(initial=np.inf)
     if "gear" not in earlier:  # stored before there was a middle gear
@@ -133,6 +126,7 @@ def _joined(earlier: xr.Dataset, later: xr.Dataset) -> xr.Dataset:
     whole.attrs["mean_macro_step"] = macro_time / max(whole.attrs["macro_steps"], 1)
     found = [one for part in parts for one in json.loads(part["oscillations"])]
     whole.attrs["oscillations"] = json.dumps(found)
+    whole.attrs["protection"] = "; ".join(filter(None, (p.get("protection") for p in parts)))
     whole.attrs["overvoltage"] = earlier.attrs.get("overvoltage") or later.attrs["overvoltage"]
     if "landing_error" in earlier.attrs:
         whole.attrs["landing_error"] = max(part["landing_error"] for part in parts)

@@ -10,6 +10,7 @@ import hmmlab as hl
 from hmmlab.circuit.reuse import reusing, system_for
 from hmmlab.devices import InfiniteBus
 from hmmlab.grid.equipment import Branch, Bus
+from hmmlab.grid.schedule import Schedule
 
 A = np.exp(2j * np.pi / 3)
 FROM_SEQUENCES = np.array([[1, 1, 1], [1, A * A, A], [1, A, A * A]])
@@ -267,7 +268,9 @@ def test_the_cases_of_a_sweep_share_their_system_and_keep_their_own_faults():
         hl.Scenario(GRID, [hl.Fault(bus, at, 0.02)], 0.1) for bus, at in ((3, 0.01), (8, 0.03))
     ]
     with reusing():
-        first, second = (system_for(study.grid, study.events) for study in studies)
+        first, second = (
+            system_for(study.grid, Schedule(study.grid, study.events)) for study in studies
+        )
         shared = hl.simulate(studies[1])
     assert second.assembly is first.assembly
     assert shared.bus_voltage.equals(hl.simulate(studies[1]).bus_voltage)

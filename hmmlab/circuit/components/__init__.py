@@ -1,0 +1,21 @@
+"""All that connects to the circuit, one kind a file."""
+
+from hmmlab.circuit.components.banks import Banks
+from hmmlab.circuit.components.branches import Branches
+from hmmlab.circuit.components.buses import Buses
+from hmmlab.circuit.components.faults import Faults
+from hmmlab.circuit.components.generators import Generators
+from hmmlab.circuit.components.injections import Injections
+from hmmlab.circuit.components.loads import Loads
+from hmmlab.circuit.switching import Component
+
+# The generators are the first devices. The loads come after all that can cut off their supply.
+COMPONENTS: tuple[type[Component], ...] = (
+    Branches,
+    Generators,
+    Injections,
+    Loads,
+    Banks,
+    Faults,
+    Buses,
+)

@@ -1,0 +1,269 @@
+"""Lines and transformers, with the breakers at their ends and the faults along them."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from hmmlab.circuit.assembly import free_response, in_sequences
+from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, NO_PORT, PORTS_OF_A_BRANCH, Origin
+from hmmlab.circuit.components.faults import add_resistor, connect_fault, resistor_names
+from hmmlab.circuit.network import Network
+from hmmlab.circuit.paths import add_paths
+from hmmlab.circuit.shunts import Shunt, add_holders, add_shunts
+from hmmlab.circuit.switching import OVERDUE, Breaker, Component, Switching
+from hmmlab.circuit.topology import PHASES, Current
+from hmmlab.circuit.windings import add_series, series_paths
+from hmmlab.grid.actions import Action, Close, Open, Orders, poles
+from hmmlab.grid.equipment import Branch
+from hmmlab.grid.events import LineFault
+from hmmlab.grid.schedule import Schedule
+
+_SHORTEST = 1e-6  # of a typical branch's impedance
+_SHORTEST_SECTION = 1e-4  # of a faulted line
+_SERIES = 2  # the place of poles in the series path, after those at the ends 0 and 1
+
+
+class _Sections(NamedTuple):
+    """A line as two, which take its place while a fault lasts."""
+
+    node: int  # between them
+    split: dict[int, Origin]  # their states from the whole line's
+    merged: dict[int, Origin]  # and back
+
+
+class Branches(Component):
+    def __init__(self, network: Network, schedule: Schedule) -> None:
+        super().__init__(network, schedule)
+        circuit, branches, parasitics = self.circuit, network.branches, network.parasitics
+        at, histories = self.grid.bus_positions, schedule.histories("branch")
+        stars = {bus.number for bus in self.grid.buses if bus.star}
+        self._legs = {p for p, branch in enumerate(branches) if branch.to_bus in stars}
+        self._ends = np.array([(at[b.from_bus], at[b.to_bus]) for b in branches], int).reshape(
+            -1, 2
+        )
+        faults, self._faults = schedule.of(LineFault), defaultdict(list)
+        for label, fault in faults.items():
+            self._faults[fault.branch].append(label)
+        by_pole = {a.target[1] for a, _ in schedule.actions if _moves_some_poles(a)}
+        self._places = {
+            position: self._add_breakers(position, branch.label not in by_pole)
+            for position, branch in enumerate(branches)
+            if branch.label in histories
+        }
+        series = np.array([circuit.owner("series", p) for p in range(len(branches))], int)
+        ports = PORTS_OF_A_BRANCH * np.arange(len(branches))[:, None] + FROM_SERIES + [0, 1]
+        least = _SHORTEST * parasitics.typical_impedance
+        own = series_paths(branches, self._ends, series, ports, least)
+        network.currents = add_series(circuit, branches, own, stars, parasitics.inverse_bandwidth)
+        shunts = []
+        for position, (branch, nodes) in enumerate(zip(branches, self._ends.tolist(), strict=True)):
+            shunts += _charging(branch, position, nodes, circuit.owner("charging", position))
+        add_shunts(circuit, shunts, parasitics.inverse_bandwidth)
+        self._sections = {
+            label: self._add_sections(position, label, faults[label])
+            for position in self._places
+            for label in self._faults[branches[position].label]
+        }
+        for label, name in resistor_names(faults, self.grid.frequency).items():
+            node = self._sections[label].node
+            add_resistor(
+                network, label, name, node, faults[label].resistance, parasitics.for_events
+            )
+
+    def _add_breakers(self, position: int, whole: bool) -> tuple[int, ...]:
+        """Returns where its poles stand. One at an end parts the branch's own node from the bus.
+
+        Those in the series path are all that a branch without shunts needs. A branch with shunts
+        has them too if it only ever trips whole, so that `branch_current` ends at a zero.
+        """
+        circuit, branch = self.circuit, self.network.branches[position]
+        places: tuple[int, ...] = (0,)  # a transformer's leg, which its star keeps alive
+        if position not in self._legs:
+            series = whole and phase_by_phase(branch) and branch.x >= 0
+            series &= not self._faults[branch.label]
+            shunted = branch.b or branch.from_shunt or branch.to_shunt
+            places = (0, 1) * bool(shunted or not series) + (_SERIES,) * series
+            circuit.switched("series", position)
+            circuit.switched("charging", position)
+        opening, ends = circuit.switched("opening", position), self._ends[position]
+        for end in (place for place in places if place != _SERIES):
+            name = f"end {branch.label} at {(branch.from_bus, branch.to_bus)[end]}"
+            ends[end] = self.network.behind_breaker(name, int(ends[end]))
+            port = PORTS_OF_A_BRANCH * position + FROM_SHUNT + end
+            add_holders(
+                circuit, ends[end], self.network.parasitics.at_open_end(branch), opening, port
+            )
+        return places
+
+    def _add_sections(self, position: int, label: str, fault: LineFault) -> _Sections:
+        circuit, line = self.circuit, self.network.branches[position]
+        ends, inverse_bandwidth = self._ends[position].tolist(), self.network.parasitics.for_events
+        near = min(max(fault.position, _SHORTEST_SECTION), 1 - _SHORTEST_SECTION)
+        owner, shares = circuit.switched("sections", label), (near, 1 - near)
+        middle = int(circuit.elements([f"fault {line.label}"])[0])
+        halves = [replace(line, r=s * line.r, x=s * line.x, b=s * line.b) for s in shares]
+        nodes, first = [[ends[0], middle], [middle, ends[1]]], PORTS_OF_A_BRANCH * position
+        ports = np.array([[first, NO_PORT], [NO_PORT, first + 1]])
+        own = series_paths(halves, np.array(nodes), np.array(owner), ports, 0.0)
+        names = own.names[0], f"{own.names[0]} beyond the fault"
+        add_paths(circuit, own._replace(names=names), inverse_bandwidth)
+        shunts = _charging(line, position, ends, owner, shares)
+        add_shunts(circuit, [*shunts, Shunt("", middle, 0.5j * line.b, owner)], inverse_bandwidth)
+
+        start, stop = (f"end {line.label} at {bus}" for bus in (line.from_bus, line.to_bus))
+        before, beyond = circuit.elements(names).tolist()
+        split: dict[int, Origin] = {
+            middle: {start: (1 - near, 1 - near), stop: (near, near)},
+            before: {names[0]: (1, 1), start: (0.5j * halves[1].b, 0)},
+            beyond: {names[0]: (1, 1), stop: (-0.5j * halves[0].b, 0)},
+        }
+        flux: Origin = {name: (share, share) for name, share in zip(names, shares, strict=True)}
+        return _Sections(middle, split, {before: flux})
+
+    def switch(self, now: Switching) -> None:
+        for position in self._places:
+            self._switch_one(now, position)
+
+    def _breakers(self, now: Switching, position: int, orders: Orders) -> dict[int, Breaker]:
+        """By place. The poles that `branch_current` sees have the plain name."""
+        branch, (*ends, last) = self.network.branches[position], self._places[position]
+        plain, buses = f"branch {branch.label}{{}}", (branch.from_bus, branch.to_bus)
+        names = {end: f"{plain} at {buses[end]}" for end in ends} | {last: plain}
+        return {place: now.breaker(name, orders, place % _SERIES) for place, name in names.items()}
+
+    def _switch_one(self, now: Switching, position: int) -> None:
+        topology, branch = now.topology, self.network.branches[position]
+        orders = now.state(("branch", branch.label))
+        breakers = self._breakers(now, position, orders)
+        opened = [breaker.open_since for breaker in breakers.values()]
+        if min(opened) < math.inf and not any(b.waiting for b in breakers.values()):
+            topology.parted.add(position)
+        if self._apart_since(position, breakers) < math.inf:
+            topology.checkpoint |= max(opened) == now.t
+            return
+        earlier = now.schedule.state(("branch", branch.label), now.t, before=True)
+        since = self._apart_since(position, self._breakers(now, position, earlier))
+        if since < math.inf:
+            topology.reinitialisations.append(partial(self._restore, now, position, since))
+        for end, breaker in breakers.items():
+            if end == _SERIES:
+                current = Current(self.circuit.positions[f"branch {branch.label}"])
+            else:
+                node = int(self._ends[position, end])
+                current = now.contact(node, np.diag(breaker.closed), self.circuit.joined[node])
+            now.wait(breaker, current)
+        if not self._switch_faults(now, position, orders, breakers, returning=since < math.inf):
+            closed = breakers[_SERIES].closed if _SERIES in breakers else np.ones(3)
+            # With no nodes of its own, nothing else says that it comes discharged.
+            bare = since < math.inf and 0 not in breakers
+            now.connect("series", position, phases=np.diag(closed), discharged=bare)
+            now.connect("charging", position)
+        if orders:
+            now.connect("opening", position)
+            cut = ~np.all([breaker.closed for breaker in breakers.values()], axis=0)
+            topology.cut_branches[position] = cut | (not phase_by_phase(branch) and cut.any())
+
+    def _apart_since(self, position: int, breakers: dict[int, Breaker]) -> float:
+        """Since when it has been out of the circuit; infinite if it is not."""
+        return math.inf if position in self._legs else max(b.open_since for b in breakers.values())
+
+    def _switch_faults(
+        self,
+        now: Switching,
+        position: int,
+        orders: Orders,
+        breakers: dict[int, Breaker],
+        returning: bool,
+    ) -> bool:
+        """Returns whether the line is in two sections."""
+        labels = self._faults[self.network.branches[position].label]
+        faults = now.schedule.of(LineFault) if labels else {}
+        for label in sorted(labels, key=lambda label: faults[label].at):
+            fault, sections = faults[label], self._sections[label]
+            cleared = self._cleared(now, position, fault)
+            if cleared == now.t and not returning:
+                now.reinitialise(sections.merged)
+            if fault.start <= now.t < cleared:
+                now.connect("sections", label)
+                if fault.start == now.t:
+                    now.reinitialise(sections.split)
+                # Beside live phases, the arc goes out at a zero of what they feed it.
+                own = [PHASES.index(phase) for phase in fault.phases]
+                alone = not any(b.closed[own].any() for b in breakers.values()) and len(orders) < 6
+                out = alone or any(f"fault {label}/{phase}" in now.opened for phase in fault.phases)
+                state = now.schedule.state(("fault", label), now.t if out else fault.start)
+                connect_fault(
+                    now, label, fault, sections.node, now.breaker(f"fault {label}", state)
+                )
+                return True
+        return False
+
+    def _cleared(self, now: Switching, position: int, fault: LineFault) -> float:
+        """When the line recloses without the fault: its time is up and its phases were cut off."""
+        times, states = now.schedule.histories("branch")[fault.branch]
+        feeding, phases = set(poles(fault.phases, (0, 1))), [PHASES.index(p) for p in fault.phases]
+        for time, before, after in zip(times[1:], states, states[1:], strict=False):
+            if fault.stop < time <= now.t and feeding <= before.keys() and feeding - after.keys():
+                breakers = self._breakers(now, position, before).values()
+                ordered = [at for b in breakers for p, at in b.waiting.values() if p in phases]
+                if all(time - at >= OVERDUE / self.grid.frequency for at in ordered):
+                    return time
+        return math.inf
+
+    def _restore(
+        self,
+        now: Switching,
+        position: int,
+        since: float,
+        elements: np.ndarray,
+        checkpoint: Callable[[float], np.ndarray | None],
+    ) -> None:
+        """An open branch rings on by itself. That is linear and apart, so it is not stepped."""
+        circuit, stored = self.circuit, checkpoint(since)
+        ends = [end for end in self._ends[position].tolist() if end in circuit.joined]
+        if stored is None or not ends:  # it has never been live, or holds no charge
+            return
+        owners = [circuit.owner(kind, position) for kind in ("series", "charging", "opening")]
+        inner = [element for owner in owners for element in circuit.inner.get(owner, ())]
+        for label in self._faults[self.network.branches[position].label]:
+            fault, middle = now.schedule.of(LineFault)[label], stored[self._sections[label].node]
+            if fault.start <= since and middle.any():  # only its healthy phases keep a charge
+                healthy = np.diag([float(phase not in fault.phases) for phase in PHASES])
+                stored[inner], stored[ends] = 0, in_sequences(healthy) @ middle
+        own = ends + inner
+        decay = linalg.expm((now.t - since) * free_response(circuit, owners, own))
+        elements[own] = (decay @ stored[own].ravel()).reshape(-1, 3)
+
+
+def _moves_some_poles(action: Action) -> bool:
+    return (
+        isinstance(action, Open | Close) and action.target[0] == "branch" and len(action.poles) < 6
+    )
+
+
+def phase_by_phase(branch: Branch) -> bool:
+    """Whether each phase at one end leads to the same phase at the other, and to no more."""
+    grounded = branch.from_winding == branch.to_winding == "grounded-wye"
+    return grounded and not branch.shift and not branch.clock and branch.delta_leg is None
+
+
+def _charging(
+    branch: Branch, position: int, nodes: list[int], owner: int, shares: Sequence[float] = (1, 1)
+) -> list[Shunt]:
+    """At its two ends. Line shunts and charging are apart, since they ring with each other."""
+    shunts, port = [], PORTS_OF_A_BRANCH * position + FROM_SHUNT
+    ends = (branch.from_bus, branch.from_shunt), (branch.to_bus, branch.to_shunt)
+    for end, (bus, shunt) in enumerate(ends):
+        charging = 0.5j * branch.b * shares[end]
+        parts = (shunt, charging) if shunt.imag < 0 < branch.b else (shunt + charging,)
+        name = f"reactor {branch.label} at {bus}"
+        shunts += [Shunt(name, nodes[end], y, owner, port + end) for y in parts if y]
+    return shunts

@@ -1,0 +1,86 @@
+"""Loads: an admittance in the circuit, and a device that recovers its current or power."""
+
+from __future__ import annotations
+
+import bisect
+from collections import defaultdict
+
+import numpy as np
+
+from hmmlab.circuit.device import Device
+from hmmlab.circuit.network import Network
+from hmmlab.circuit.shunts import Shunt, add_shunts
+from hmmlab.circuit.supply import lost_phases
+from hmmlab.circuit.switching import Breaker, Component, Switching
+from hmmlab.circuit.topology import Current
+from hmmlab.devices.load import LoadRecovery
+from hmmlab.grid.events import LoadOutage
+from hmmlab.grid.schedule import Schedule
+
+_ROUNDING = 1e-9  # of a load: what a step that takes all of it leaves
+
+
+class Loads(Component):
+    """The circuit holds each load once for each of its steps, and one of these is connected."""
+
+    def __init__(self, network: Network, schedule: Schedule) -> None:
+        super().__init__(network, schedule)
+        grid, at = self.grid, self.grid.bus_positions
+        voltages = [size or 1.0 for size in abs(network.flow.voltage).tolist()]  # 0 if it is dead
+        # A stray capacitor's current is taken up by the bus's generator, or else by its load.
+        taken_up = -network.parasitics.stray
+        taken_up[[at[generator.bus] for generator in grid.generators]] = 0
+        demands: dict[int, complex] = defaultdict(complex)
+        for load in grid.loads:
+            demands[load.bus] += load.demand(voltages[at[load.bus]])
+        steps = {int(bus): own.states for bus, own in schedule.histories("demand").items()}
+        self._switched = {*steps, *(outage.bus for outage in schedule.of(LoadOutage).values())}
+        self._admittances: dict[int, list[complex]] = {}
+        shunts = []
+        for node, bus in enumerate(at):
+            if bus in demands or bus in self._switched or taken_up[node]:
+                powers = [demands[bus], *(_sum(demands[bus], step) for step in steps.get(bus, ()))]
+                self._admittances[bus] = [s.conjugate() / voltages[node] ** 2 for s in powers]
+                owner = self.circuit.switched if bus in self._switched else self.circuit.owner
+                shunts += [
+                    Shunt(f"load {bus}", node, y, owner("load", bus, n), taken_up=taken_up[node])
+                    for n, y in enumerate(self._admittances[bus])
+                ]
+        add_shunts(self.circuit, shunts, network.parasitics.inverse_bandwidth)
+        self._devices, (current, power) = {}, grid.load_model
+        for bus, (y, *_) in self._admittances.items() if current or power else ():
+            models = {"source": LoadRecovery(current=current, power=power, g=y.real, b=y.imag)}
+            self._devices[bus] = network.add_device(
+                Device(f"load {bus}", at[bus], (at[bus],), models)
+            )
+
+    def switch(self, now: Switching) -> None:
+        breakers, topology = defaultdict(list), now.topology
+        for label, outage in now.schedule.of(LoadOutage).items():
+            breakers[outage.bus].append(now.breaker(f"load {label}", now.state(("load", label))))
+        for bus in sorted(self._switched):
+            self._switch_one(now, bus, breakers[bus])
+        if self._devices:  # a load with no grid is an impedance
+            lost = lost_phases(self.network, topology)[
+                [self.grid.bus_positions[b] for b in self._devices]
+            ]
+            topology.in_service[list(self._devices.values())] &= ~lost.any(axis=1)
+
+    def _switch_one(self, now: Switching, bus: int, breakers: list[Breaker]) -> None:
+        steps = now.schedule.histories("demand").get(str(bus))
+        taken = bisect.bisect_right(steps.times, now.t) if steps else 0
+        closed = np.prod([np.ones(3), *(breaker.closed for breaker in breakers)], axis=0)
+        owner = now.connect("load", bus, taken, phases=np.diag(closed))
+        for breaker in breakers:  # they stand in series
+            breaker.waiting = {pole: own for pole, own in breaker.waiting.items() if closed[own[0]]}
+            now.wait(breaker, Current(self.grid.bus_positions[bus], (owner,)))
+        if (device := self._devices.get(bus)) is not None:
+            now.topology.in_service[device] = closed.all()
+            if taken:
+                step = self._admittances[bus][taken] - self._admittances[bus][0]
+                now.topology.changes |= {(device, "g"): step.real, (device, "b"): step.imag}
+
+
+def _sum(power: complex, step: complex) -> complex:
+    total, least = power + step, _ROUNDING * abs(step)
+    return complex(total.real * (abs(total.real) > least), total.imag * (abs(total.imag) > least))
