@@ -62,6 +62,7 @@ def sample_times(sample: Any, duration: float, start: float = 0.0, columns: int 
     """From an interval or an array of times. Refuses more than fit in memory with `columns`."""
     if not np.iterable(sample) or isinstance(sample, str):
         interval = checks.number("sample", sample, at_least=10.0 ** (3 - TIME_DECIMALS))
+        interval = min(interval, 2 * duration)
         count = math.ceil((duration - start) / interval - 1e-6) + 1
         require_room(count, columns)
         times = np.round(start + interval * np.arange(max(count, 2)), TIME_DECIMALS)

@@ -28,6 +28,7 @@ from hmmlab.simulation import provenance
 from hmmlab.simulation.checkpoints import Checkpoints
 from hmmlab.simulation.driver import Driver
 from hmmlab.simulation.event_table import protection_notes
+from hmmlab.simulation.limits import require_feasible
 from hmmlab.simulation.migration import fitted_snapshots
 from hmmlab.simulation.overvoltage import overvoltage
 from hmmlab.simulation.progress import compilation_count, progress_bar
@@ -92,7 +93,9 @@ def checked_options(study: Scenario, method: str, options: dict[str, Any]) -> di
     settings = study.settings.get(method, {})
     for name in (*settings, *options):
         checks.choice(f"option of {method}", name, kind.defaults)
-    return kind.checked(kind.preset(settings, study.grid, options))
+    options = kind.checked(kind.preset(settings, study.grid, options))
+    require_feasible(study, options)
+    return options
 
 
 def working_time() -> float:
