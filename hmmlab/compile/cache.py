@@ -5,11 +5,14 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from types import FrameType
 
 import platformdirs
 
@@ -38,6 +41,42 @@ class Stopwatch:
             cls._depth -= 1
             if not cls._depth:
                 cls.seconds += time.perf_counter() - started
+
+
+class _Interrupt(threading.local):
+    held = False
+    pending: Callable[[], object] | None = None
+
+
+_INTERRUPT = _Interrupt()
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Runs the stopwatch, and holds Ctrl-C back until `pass_on_interrupt` or the end.
+
+    LLVM calls back into Python, where an exception would be printed and lost.
+    """
+    usual = signal.getsignal(signal.SIGINT)
+    outermost = threading.current_thread() is threading.main_thread() and not _INTERRUPT.held
+    with Stopwatch.running(), contextlib.ExitStack() as stack:
+        if outermost and callable(usual):
+
+            def hold(number: int, frame: FrameType | None) -> None:
+                _INTERRUPT.pending = partial(usual, number, frame)
+
+            stack.callback(pass_on_interrupt)
+            stack.callback(signal.signal, signal.SIGINT, usual)
+            stack.callback(setattr, _INTERRUPT, "held", False)
+            _INTERRUPT.held = True
+            signal.signal(signal.SIGINT, hold)
+        yield
+
+
+def pass_on_interrupt() -> None:
+    pending, _INTERRUPT.pending = _INTERRUPT.pending, None
+    if pending:
+        pending()
 
 
 def folder() -> Path:

@@ -6,7 +6,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import models, register_model
 
 from hmmlab.compile.lanes import DOUBLE, INTEGER, KERNEL
@@ -15,8 +14,27 @@ from hmmlab.compile.lanes import DOUBLE, INTEGER, KERNEL
 intrinsic: Any = extending.intrinsic
 
 
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    return context.make_array(kind)(context, builder, array).data
+_ITEMS, _ITEM_SIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # the members of numba's array
+
+
+def array_data(builder: Any, array: Any) -> Any:
+    return builder.extract_value(array, _DATA)
+
+
+def array_shape(builder: Any, kind: Any, array: Any) -> list[Any]:
+    return [builder.extract_value(array, [_SHAPE, axis]) for axis in range(kind.ndim)]
+
+
+def make_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """A contiguous array that owns nothing."""
+    size, items = INTEGER(kind.dtype.bitwidth // 8 if kind.dtype != types.boolean else 1), None
+    array = builder.insert_value(context.get_value_type(kind)(None), data, _DATA)
+    for axis, length in reversed(list(enumerate(shape))):
+        array = builder.insert_value(array, length, [_SHAPE, axis])
+        stride = builder.mul(items, size) if items else size
+        array = builder.insert_value(array, stride, [_STRIDES, axis])
+        items = builder.mul(items, length) if items else length
+    return builder.insert_value(builder.insert_value(array, items, _ITEMS), size, _ITEM_SIZE)
 
 
 @intrinsic
@@ -36,7 +54,7 @@ def call_kernel(
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arguments = [
-            builder.bitcast(_data(context, builder, kind, value), wanted)
+            builder.bitcast(array_data(builder, value), wanted)
             if isinstance(kind, types.Array)
             else value
             for kind, value, wanted in zip(signature.args[1:], values[1:], KERNEL.args, strict=True)
@@ -62,7 +80,7 @@ class _VectorModel(models.PrimitiveModel):
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, size: int) -> Any:
     index = context.cast(builder, values[1], signature.args[1], types.intp)
-    first = cgutils.gep(builder, _data(context, builder, signature.args[0], values[0]), index)
+    first = builder.gep(array_data(builder, values[0]), [index])
     return builder.bitcast(first, ir.VectorType(DOUBLE, size).as_pointer())
 
 

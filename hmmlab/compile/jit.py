@@ -15,6 +15,7 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 
 from hmmlab.compile import cache
+from hmmlab.compile.pipeline import Pipeline, linked_once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +24,7 @@ _FLAGS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    "pipeline_class": Pipeline,
 }
 _PACKAGE = Path(__file__).resolve().parent.parent
 _COMPILED_IMPORT = re.compile(r"^from hmmlab\.((?:compile|circuit|solvers)\.[\w.]+) import", re.M)
@@ -67,7 +69,7 @@ def compiled(function: Function) -> Function:
     """A function that Python may call. It cannot allocate, and so counts no references."""
     dispatcher: Any = numba.njit(nogil=True, **_FLAGS)(function)
     dispatcher._cache = _SealedCache(function)
-    dispatcher.compile = cache.Stopwatch.running()(dispatcher.compile)
+    dispatcher.compile = cache.compiling()(linked_once()(dispatcher.compile))
     return dispatcher
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ from hmmlab.compile.program import Program
 from hmmlab.compile.recurrence import Recurrence
 
 _NAMES = ("field", "first_order", "next_order", "jacobian", "observe")
+_EMITTERS = ("kernels", "lanes", "pointwise", "program", "recurrence")
 
 
 class Kernels(NamedTuple):
@@ -35,14 +36,16 @@ _lock = threading.Lock()
 def kernels(program: Program) -> Kernels:
     with _lock:
         if program.digest not in _loaded:
-            with cache.Stopwatch.running():
-                _loaded[program.digest] = _load(program)
+            recurrence = _recurrence(program)
+            build = partial(_module, program, recurrence)
+            addresses, engine = machine_code(program.digest, build, _NAMES)
+            _loaded[program.digest] = Kernels(addresses, len(recurrence.slots), engine)
         return _loaded[program.digest]
 
 
 def assembly(program: Program) -> str:
     """The kernels' instructions, for a look at how they were vectorised."""
-    return str(_machine().emit_assembly(_module(program, _recurrence(program))))
+    return str(_machine().emit_assembly(_parsed(_module(program, _recurrence(program)))))
 
 
 def _processor() -> tuple[str, str, str]:
@@ -60,23 +63,31 @@ def _machine() -> llvm.TargetMachine:
     return target.create_target_machine(cpu=name, features=features, opt=3, jit=True)
 
 
-def _load(program: Program) -> Kernels:
-    recurrence = _recurrence(program)
-    emitter = cache.source_digest(*sorted(Path(__file__).parent.glob("*.py")))
-    key = repr((program.digest, emitter, llvmlite.__version__, _processor()))
-    code = cache.fetch(key)
-    if code is None:
-        code = _machine().emit_object(_module(program, recurrence))
-        cache.keep(key, code)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return Kernels(tuple(map(engine.get_function_address, _NAMES)), len(recurrence.slots), engine)
+def machine_code(
+    key: str, build: Callable[[], ir.Module], names: Sequence[str]
+) -> tuple[tuple[int, ...], Any]:
+    """The addresses of these functions of a module, which is built only if the cache lacks `key`,
+    and what owns their code."""
+    emitter = cache.source_digest(*(Path(__file__).with_name(f"{name}.py") for name in _EMITTERS))
+    key = repr((key, emitter, llvmlite.__version__, _processor()))
+    with cache.compiling():
+        code = cache.fetch(key)
+        if code is None:
+            code = _machine().emit_object(_parsed(build()))
+            cache.keep(key, code)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        return tuple(map(engine.get_function_address, names)), engine
 
 
-def _module(program: Program, recurrence: Recurrence) -> llvm.ModuleRef:
-    module = ir.Module()
+def _parsed(module: ir.Module) -> llvm.ModuleRef:
     module.triple = _processor()[0]
+    return llvm.parse_assembly(str(module))
+
+
+def _module(program: Program, recurrence: Recurrence) -> ir.Module:
+    module = ir.Module()
     bodies = (
         (pointwise.field, True),
         (recurrence.first_order, True),
@@ -91,7 +102,7 @@ def _module(program: Program, recurrence: Recurrence) -> llvm.ModuleRef:
             INTEGER(0), lanes.extent(BLOCKS), [], partial(_one_block, lanes, body, make_block)
         )
         lanes.ir.ret_void()
-    return llvm.parse_assembly(str(module))
+    return module
 
 
 def _one_block(

@@ -17,7 +17,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import imputils
 from numba.core.typing.templates import AttributeTemplate
-from numba.np.arrayobj import populate_array
+
+from hmmlab.compile.intrinsics import make_array
 
 _WORD = ir.IntType(64)
 _SCALARS = {"float": types.float64, "int": types.int64, "bool": types.boolean}
@@ -168,16 +169,8 @@ def _read(context: Any, builder: Any, kind: _StructType, struct: Any, field: str
         return value
 
     if isinstance(found, types.Array):
-        array, element = context.make_array(found)(context, builder), found.dtype
-        shape, stored = (
-            [load(1 + axis) for axis in range(found.ndim)],
-            context.get_data_type(element),
-        )
-        strides = [_WORD(context.get_abi_sizeof(stored))]
-        for length in shape[:0:-1]:
-            strides.insert(0, builder.mul(strides[0], length))
-        populate_array(array, load(0, stored.as_pointer()), shape, strides, strides[-1], None)
-        return array._getvalue()
+        data = load(0, context.get_data_type(found.dtype).as_pointer())
+        return make_array(context, builder, found, data, [load(1 + i) for i in range(found.ndim)])
     if isinstance(found, types.BaseTuple):
         parts = [load(word, _WORD.as_pointer()) for word in range(len(found))]
         return context.make_tuple(builder, found, parts)
