@@ -120,7 +120,9 @@ class _Library(JITCodeLibrary):
         callees = list(dict.fromkeys(self._linking_libraries))
         for library in callees:
             if isinstance(library, _Library) and not library._emitted:
-                callees += [x for x in dict.fromkeys(library._linking_libraries) if x not in callees]
+                callees += [
+                    x for x in dict.fromkeys(library._linking_libraries) if x not in callees
+                ]
         for library in callees:
             module = library._final_module.clone()
             for function in module.functions:

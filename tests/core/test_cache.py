@@ -1,13 +1,19 @@
 """The compilation cache may be in any state when processes start."""
 
+import ctypes
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import hmmlab as hl
+from hmmlab.compile import cache
+from hmmlab.compile.jit import compiled
 
 # It prints a speed, and how many functions it had to compile.
 PROGRAM = """
@@ -61,3 +67,24 @@ def test_a_cache_that_cannot_be_written(tmp_path, expected):
     (tmp_path / "file").touch()  # unlike permissions, this stops root too
     speeds = [speed for speed, _ in run_together(tmp_path / "file" / "cache", USUAL, USUAL)]
     assert speeds == [expected] * 2
+
+
+def test_ctrl_c_within_a_callback_of_llvm_is_not_lost():
+    callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), cache.compiling():
+            callback()
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+def test_numba_still_works_for_its_other_users(tmp_path, monkeypatch):
+    def function(values, z):
+        return max(values[-1, 0], abs(z * z)) + values[0][1]
+
+    monkeypatch.setenv("HMMLAB_CACHE", str(tmp_path))
+    arguments = np.array([[1.0, 2.0], [30.0, 4.0]]), 3 + 4j
+    assert compiled(function)(*arguments) == 32
+    assert numba.njit(error_model="numpy")(function)(*arguments) == 32
