@@ -1,4 +1,4 @@
-"""Show what is read from a case, whether it is stable at rest, and its power flow."""
+"""Show what is read from a case, whether its steady state is stable, and its power flow."""
 
 from __future__ import annotations
 
@@ -99,11 +99,11 @@ def _summary(grid: Grid, flow: PowerFlow) -> Iterator[str]:
     from hmmlab.grid.summary import balance
 
     at, real = grid.bus_positions, [b for b in compress(grid.buses, flow.live) if not b.star]
-    size = {bus.number: abs(flow.voltage[at[bus.number]]) for bus in real}
+    magnitude = {bus.number: abs(flow.voltage[at[bus.number]]) for bus in real}
     yield from ("", "Power flow: converged")
     yield from (f"  {line}" for line in balance(grid))
     if grid.imported:
-        rise, bus = max((abs(size[b.number] - b.voltage), b.number) for b in real)
+        rise, bus = max((abs(magnitude[b.number] - b.voltage), b.number) for b in real)
         turn, other = max((abs(flow.angle[at[b.number]] - b.angle), b.number) for b in real)
         yield (
             f"  off the stored voltages by up to {rise:.1e} pu (bus {bus}) "
@@ -113,9 +113,9 @@ def _summary(grid: Grid, flow: PowerFlow) -> Iterator[str]:
 
 def _tables(grid: Grid, flow: PowerFlow) -> Iterator[str]:
     yield from ("", f"  {'bus':>9}  {'name':<18} {'kV':>7} {'pu':>8} {'degrees':>9}")
-    for bus, size, angle in zip(grid.buses, abs(flow.voltage), flow.angle, strict=True):
+    for bus, magnitude, angle in zip(grid.buses, abs(flow.voltage), flow.angle, strict=True):
         if not bus.star:
-            yield f"  {bus.number:>9}  {bus.name:<18} {bus.kv:>7g} {size:>8.4f} {angle:>z9.3f}"
+            yield f"  {bus.number:>9}  {bus.name:<18} {bus.kv:>7g} {magnitude:>8.4f} {angle:>z9.3f}"
     yield from ("", f"  {'generator':>9}  {'MVA':>8} {'MW':>9} {'Mvar':>9}  models")
     for g, output in zip(grid.generators, flow.generation * grid.base_mva, strict=True):
         models = ", ".join(type(model).__name__ for model in g.models.values())

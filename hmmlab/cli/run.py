@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         help=f"where to write the result: {_LISTED}. May be repeated. "
-        "Without it, only the answers are printed.",
+        "Without it, only the metrics are printed.",
     )
     parser.add_argument(
         "--units",

@@ -30,7 +30,7 @@ def verdicts(grid: Grid, inventory: Inventory, quick: bool) -> Iterator[tuple[st
         return
     if quick:
         return
-    for subject, judge in (("At rest", _stability), ("Circuit", _fidelity)):
+    for subject, judge in (("Stability", _stability), ("Circuit", _fidelity)):
         try:
             yield subject, judge(grid)
         except InputError as error:

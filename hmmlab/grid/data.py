@@ -127,7 +127,7 @@ def fitting_branches(label: Any, branches: Sequence[Branch]) -> list[int]:
 def three_winding_transformers(grid: GridData) -> dict[str, tuple[Branch, ...]]:
     """The legs of each, by its name: "first-second-third:circuit"."""
     stars, legs = {bus.number for bus in grid.buses if bus.star}, defaultdict(list)
-    for branch in grid.branches:
+    for branch in grid.branches + grid.open_branches:
         if branch.to_bus in stars:
             legs[branch.to_bus].append(branch)
     found: dict[str, tuple[Branch, ...]] = {}

@@ -22,7 +22,8 @@ def heading(grid: GridData) -> str:
 
 def contents(grid: GridData) -> dict[str, str]:
     """What is in service."""
-    stars = sum(bus.star for bus in grid.buses)
+    stars = {bus.number for bus in grid.buses if bus.star}
+    three_winding = len(stars & {branch.to_bus for branch in grid.branches})
     transformers = sum(branch.transformer for branch in grid.branches)
     levels = sorted({bus.kv for bus in grid.buses if bus.kv})
     span = " to ".join(f"{kv:g}" for kv in sorted({*levels[:1], *levels[-1:]}))
@@ -30,9 +31,9 @@ def contents(grid: GridData) -> dict[str, str]:
     models = Counter(type(m).__name__ for g in grid.generators for m in g.models.values())
     others = Counter(type(component.model).__name__ for component in grid.components)
     return {
-        "buses": f"{len(grid.buses) - stars}" + f" ({span} kV)" * bool(span),
+        "buses": f"{len(grid.buses) - len(stars)}" + f" ({span} kV)" * bool(span),
         "lines": f"{len(grid.branches) - transformers}",
-        "transformers": f"{transformers - 2 * stars}",
+        "transformers": f"{transformers - 2 * three_winding}",
         "load buses": f"{len(grid.loads)}",
         "generators": f"{len(grid.generators)}"
         + f" ({', '.join(f'{kind}: {n}' for kind, n in kinds.most_common())})" * bool(kinds),
@@ -44,12 +45,12 @@ def balance(grid: GridData) -> list[str]:
     """The power flow's totals and extremes."""
     flow, base, at = solve_power_flow(grid), grid.base_mva, grid.bus_positions
     live = (bus.number for bus in compress(grid.buses, flow.live) if not bus.star)
-    size = {number: abs(flow.voltage[at[number]]) for number in live}
-    loads = sum(load.demand(size[load.bus]) for load in grid.loads if load.bus in size)
+    voltage = {number: abs(flow.voltage[at[number]]) for number in live}
+    loads = sum(load.demand(voltage[load.bus]) for load in grid.loads if load.bus in voltage)
     demand = (loads + flow.component_parts.sum()).real * base
     supply, losses = flow.generation.real.sum() * base, branch_powers(grid, flow).real.sum() * base
     shunts = supply - demand - losses
-    low, high = min(size, key=size.__getitem__), max(size, key=size.__getitem__)
+    low, high = min(voltage, key=voltage.__getitem__), max(voltage, key=voltage.__getitem__)
     limited = sum(
         min(abs(q - g.q_min), abs(q - g.q_max)) < _AT_LIMIT
         for g, q in zip(grid.generators, flow.generation.imag, strict=True)
@@ -57,7 +58,7 @@ def balance(grid: GridData) -> list[str]:
     return [
         f"generation {supply:z.1f} MW, load {demand:z.1f} MW, losses {losses:z.1f} MW"
         + (f", bus shunts {shunts:.1f} MW" if abs(shunts) >= 0.05 else ""),
-        f"voltages from {size[low]:.4f} pu (bus {low}) to {size[high]:.4f} pu (bus {high})",
+        f"voltages from {voltage[low]:.4f} pu (bus {low}) to {voltage[high]:.4f} pu (bus {high})",
         f"generators at a reactive limit: {limited}",
     ]
 

@@ -85,8 +85,8 @@ def load_table(grid: GridData, flow: bool = False) -> pd.DataFrame:
     nominal = np.array([load.demand(1.0) for load in grid.loads]) * grid.base_mva
     columns = {"mw": nominal.real, "mvar": nominal.imag}
     if flow:
-        size, at = abs(solve_power_flow(grid).voltage), grid.bus_positions
-        voltages = ((load, size[at[load.bus]]) for load in grid.loads)
+        magnitude, at = abs(solve_power_flow(grid).voltage), grid.bus_positions
+        voltages = ((load, magnitude[at[load.bus]]) for load in grid.loads)
         drawn = np.array([load.demand(v) if v else 0j for load, v in voltages]) * grid.base_mva
         columns |= {"drawn_mw": drawn.real, "drawn_mvar": drawn.imag}
     return _table("bus", [load.bus for load in grid.loads], columns)

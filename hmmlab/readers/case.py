@@ -58,7 +58,7 @@ class BranchEntry:
     closed: bool = True
 
 
-class Case:
+class CaseData:
     """Equipment in service and open branches, in pu of `base_mva`. Buses must be added first."""
 
     def __init__(self, file: str, base_mva: float, findings: Findings) -> None:

@@ -15,13 +15,13 @@ from hmmlab.grid.equipment import Generator, Load
 from hmmlab.grid.islands import islands, live_buses
 from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow.solution import solve_power_flow
-from hmmlab.readers.case import UNEQUIPPED, Case, Converter
+from hmmlab.readers.case import UNEQUIPPED, CaseData, Converter
 
 _DOMINANT = 1e9  # MVA: generators at the same bus then keep their stored reactive power
 _ROUNDS, _SETTLED = 40, 1e-7  # MVA
 
 
-def add_converters(case: Case) -> None:
+def add_converters(case: CaseData) -> None:
     """Make each a part of its bus's load, with the power that its controls and ratings give."""
     if not case.converters:
         return
@@ -61,7 +61,7 @@ def add_converters(case: Case) -> None:
             case.findings.assume("converters are held to their ratings", name)
 
 
-def _regulated(case: Case, lines: list[list[Converter]]) -> list[list[Converter]]:
+def _regulated(case: CaseData, lines: list[list[Converter]]) -> list[list[Converter]]:
     """With a bus that each can hold, at the one set-point of all that hold it."""
     grid = case.grid()
     island = dict(zip(case.buses, islands(grid).tolist(), strict=True))

@@ -17,7 +17,7 @@ from hmmlab.grid.equipment import Generator
 from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow.solution import PowerFlow, solve_power_flow
 from hmmlab.grid.summary import shortened
-from hmmlab.readers.case import Case
+from hmmlab.readers.case import CaseData
 from hmmlab.readers.converters import add_converters
 from hmmlab.readers.findings import ASSUMED, Findings
 from hmmlab.readers.matpower.case_file import read_matpower
@@ -25,7 +25,7 @@ from hmmlab.readers.psse.dynamics import equipped, fitted
 from hmmlab.readers.psse.dyr import read_dyr, readable
 from hmmlab.readers.psse.raw import read_raw
 from hmmlab.readers.records import DyrRecord, Place
-from hmmlab.readers.topology import settle, turn_by_clock_numbers
+from hmmlab.readers.topology import make_solvable, turn_by_clock_numbers
 from hmmlab.readers.zero_sequence import assume_zero_sequence
 from hmmlab.text import read_text
 
@@ -85,7 +85,7 @@ def _imported(file: str, dyr: str | None, skip_unsupported: bool) -> tuple[Grid,
     records = {} if dyr is None else read_dyr(dyr, read_text(dyr), case)
     if not skip_unsupported:
         findings.refuse_unsupported()
-    settle(case)
+    make_solvable(case)
     turn_by_clock_numbers(case)
     add_converters(case)
     assume_zero_sequence(case)
@@ -94,13 +94,13 @@ def _imported(file: str, dyr: str | None, skip_unsupported: bool) -> tuple[Grid,
             f"the file gives no frequency, and {case.grid().frequency:g} Hz is taken "
             "(with_frequency sets another)"
         )
-    _note_doubts(case, records.keys())
+    _note_suspect_data(case, records.keys())
     with findings.subjects() as noted:
         grid = _in_steady_state(case, equipped(case, records))
     return with_dead_noted(replace(grid, notes=findings.notes())), _inventory(case, records, noted)
 
 
-def _note_doubts(case: Case, modelled: Collection[str]) -> None:
+def _note_suspect_data(case: CaseData, modelled: Collection[str]) -> None:
     """About what the DYR file's models take from the case."""
     for entry in case.generators:
         generator, impedance = entry.generator, entry.source_impedance
@@ -122,7 +122,7 @@ def _note_doubts(case: Case, modelled: Collection[str]) -> None:
             )
 
 
-def _in_steady_state(case: Case, generators: list[Generator]) -> Grid:
+def _in_steady_state(case: CaseData, generators: list[Generator]) -> Grid:
     """The grid, with models that can hold the power flow's operating point."""
     findings = case.findings
     grid = replace(case.grid(), generators=tuple(generators))
@@ -135,7 +135,7 @@ def _in_steady_state(case: Case, generators: list[Generator]) -> Grid:
     return replace(grid, generators=tuple(generators))
 
 
-def _read_case(file: str, findings: Findings) -> Case:
+def _read_case(file: str, findings: Findings) -> CaseData:
     """By the file's suffix, or by its content where the suffix is neither .raw nor .m."""
     suffix = Path(file).suffix.lower()
     if suffix in _OTHER_FORMATS and Path(file).is_file():
@@ -168,7 +168,7 @@ class Inventory:
 
 
 def _inventory(
-    case: Case, records: Mapping[str, Sequence[DyrRecord]], noted: Collection[str]
+    case: CaseData, records: Mapping[str, Sequence[DyrRecord]], noted: Collection[str]
 ) -> Inventory:
     """`noted` are the labels of the generators whose models were changed."""
     kinds, labels = readable(), {entry.generator.label for entry in case.generators}

@@ -109,7 +109,7 @@ class Record:
             return value
         if limit and not math.isnan(value):
             return math.copysign(math.inf, value)
-        wanted = f"below {_LARGEST:g} in size" if math.isfinite(value) else "a finite number"
+        wanted = f"below {_LARGEST:g} in magnitude" if math.isfinite(value) else "a finite number"
         raise self.error(f"{name} must be {wanted}, not {shown(field)}")
 
     def positive(self, name: str, default: float | None = None) -> float:

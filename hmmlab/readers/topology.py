@@ -9,11 +9,11 @@ from itertools import compress
 from hmmlab.grid.equipment import Generator
 from hmmlab.grid.islands import islands, levels, live_buses, spare_buses
 from hmmlab.grid.vector_groups import HOUR, signed
-from hmmlab.readers.case import ISOLATED_BUS, UNEQUIPPED, BranchEntry, Case, GeneratorEntry
+from hmmlab.readers.case import ISOLATED_BUS, UNEQUIPPED, BranchEntry, CaseData, GeneratorEntry
 from hmmlab.readers.records import Place
 
 
-def settle(case: Case) -> None:
+def make_solvable(case: CaseData) -> None:
     if not case.buses:
         raise Place(case.file, 1).error("the case has no buses")
     if not any(bus.slack for bus in case.buses.values()):
@@ -24,7 +24,7 @@ def settle(case: Case) -> None:
     _regulate(case, island_of)
 
 
-def _name_circuits(case: Case) -> None:
+def _name_circuits(case: CaseData) -> None:
     """Give each branch a label of its own. Those in service have the first choice."""
     seen: Counter[tuple[frozenset[int], str]] = Counter()
     for entry in sorted(case.branches, key=lambda entry: not entry.closed):
@@ -40,7 +40,7 @@ def _name_circuits(case: Case) -> None:
             case.findings.assume(text, entry.branch.label)
 
 
-def _energize(case: Case, island_of: dict[int, int]) -> None:
+def _energize(case: CaseData, island_of: dict[int, int]) -> None:
     """Give a slack to each island with a generator. Leave out what no switching could energise."""
     note = case.findings.change
     live = {island_of[bus.number] for bus in case.buses.values() if bus.slack}
@@ -74,7 +74,7 @@ def _energize(case: Case, island_of: dict[int, int]) -> None:
     _drop_loose_branches(case)
 
 
-def _drop_loose_branches(case: Case) -> None:
+def _drop_loose_branches(case: CaseData) -> None:
     entries, case.branches = case.branches, []
     for entry in entries:
         if entry.branch.from_bus in case.buses and entry.branch.to_bus in case.buses:
@@ -84,7 +84,7 @@ def _drop_loose_branches(case: Case) -> None:
             case.findings.assume(text, entry.branch.label)
 
 
-def _regulate(case: Case, island_of: dict[int, int]) -> None:
+def _regulate(case: CaseData, island_of: dict[int, int]) -> None:
     """Where generators disagree the last one counts, as in MATPOWER. Tied buses are one."""
     note, grid = case.findings.change, case.grid()
     tied = islands(grid, (branch for branch in grid.branches if branch.is_tie))
@@ -117,7 +117,7 @@ def _regulate(case: Case, island_of: dict[int, int]) -> None:
         case.generators[position] = replace(entry, generator=new)
 
 
-def turn_by_clock_numbers(case: Case) -> None:
+def turn_by_clock_numbers(case: CaseData) -> None:
     if not any(entry.lacking_hours for entry in case.branches):
         return
     hours = _hours_ahead(case)
@@ -134,7 +134,7 @@ def turn_by_clock_numbers(case: Case) -> None:
             )
 
 
-def _hours_ahead(case: Case) -> dict[int, int]:
+def _hours_ahead(case: CaseData) -> dict[int, int]:
     """Of each bus. A turn that does not cancel around a loop would drive a current: it goes."""
     grid = case.grid()
     binding = [entry for entry in case.branches if _binds(entry)]

@@ -6,16 +6,19 @@ from collections import defaultdict
 from dataclasses import replace
 
 from hmmlab.grid.equipment import LINE_Z0_Z1, Branch
-from hmmlab.readers.case import Case
+from hmmlab.readers.case import CaseData
 
 STEP_UP_X0 = 0.12  # pu of the generator's rating
 
 
-def assume_zero_sequence(case: Case) -> None:
+def assume_zero_sequence(case: CaseData) -> None:
     at_bus: dict[int, list[Branch]] = defaultdict(list)
     for branch in case.grid().branches:
         at_bus[branch.from_bus].append(branch)
         at_bus[branch.to_bus].append(branch)
+    for branch in case.grid().open_branches:
+        if case.buses[branch.to_bus].star:
+            at_bus[branch.to_bus].append(branch)
     terminals = {
         bus
         for bus in {entry.generator.bus for entry in case.generators}

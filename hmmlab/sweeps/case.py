@@ -29,7 +29,7 @@ from hmmlab.solvers.base import Oscillation
 from hmmlab.sweeps.user_models import by_value, fingerprint, own_code
 from hmmlab.version import __version__
 
-OWN_FAILED = "The function `answers` failed with"
+EXTRA_FAILED = "The function `extra_metrics` failed with"
 TAKEN_NAMES = {
     *("case", "status", "message", "events", "wall_time", "provenance"),
     *("time", "phase", "pole"),
@@ -39,15 +39,15 @@ TAKEN_NAMES = {
 }
 
 
-class Plan(NamedTuple):
+class Arguments(NamedTuple):
     """A case's arguments, checked and in full."""
 
     method: str
     options: dict[str, Any]
     selection: Selection
     times: np.ndarray
-    settings: dict[str, float] | None  # of the answers; None for no answers
-    answers: Callable[[xr.Dataset], Any] | None  # the user's own
+    settings: dict[str, float] | None  # of the metrics; None for no metrics
+    extra_metrics: Callable[[xr.Dataset], Any] | None  # the user's own
 
 
 @dataclass(frozen=True)
@@ -58,34 +58,36 @@ class Case:
     options: Mapping[str, Any] = field(default_factory=dict)
     factors: Mapping[str, Any] = field(default_factory=dict)
 
-    def checked(self) -> Plan:
+    def checked(self) -> Arguments:
         options = dict(self.options)
         method, sample = options.pop("method", "auto"), options.pop("sample", 1e-3)
         record, metrics = options.pop("record", None), options.pop("metrics", True)
         if not isinstance(metrics, bool | Mapping):
             raise InputError(f"metrics is true, false or a table of settings, not {metrics!r}")
-        if not ((answers := options.pop("answers", None)) is None or callable(answers)):
-            raise InputError(f"answers must be a Python function of a result, not {answers!r}")
-        return Plan(
+        if not ((extra := options.pop("extra_metrics", None)) is None or callable(extra)):
+            raise InputError(f"extra_metrics must be a Python function of a result, not {extra!r}")
+        return Arguments(
             method,
             checked_options(self.study, method, options),
             selected(record, self.study.grid, self.study.events),
             sample_times(sample, self.study.duration),
             None if metrics is False else checked_settings({} if metrics is True else metrics),
-            answers,
+            extra,
         )
 
     def key(self) -> str:
         """A hash of all that decides the result, so that a changed case is never taken as done."""
-        plan = self.checked()
-        arguments = plan._asdict() | {"times": hashlib.sha256(plan.times.tobytes()).hexdigest()}
-        code = __version__, fingerprint(own_code(self.study, arguments.pop("answers")))
+        checked = self.checked()
+        arguments = checked._asdict() | {
+            "times": hashlib.sha256(checked.times.tobytes()).hexdigest()
+        }
+        code = __version__, fingerprint(own_code(self.study, arguments.pop("extra_metrics")))
         parts = study_json(self.study), arguments, code
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
     def packed(self) -> tuple[str, bytes]:
         """For `run_packed`. As bytes, since only the worker should load the user's classes."""
-        with by_value(own_code(self.study, self.options.get("answers"))):
+        with by_value(own_code(self.study, self.options.get("extra_metrics"))):
             return __version__, cloudpickle.dumps(Case(self.study, self.options))
 
 
@@ -103,43 +105,47 @@ def run_packed(packed: tuple[str, bytes]) -> bytes:
 
 
 def run_case(case: Case, progress: bool | None = False) -> tuple[xr.Dataset, dict[str, Any]]:
-    """The result, as far as it got, with its status, message and answers.
+    """The result, as far as it got, with its status, message and metrics.
 
-    One run records both the signals that were asked for and those that the answers need.
+    One run records both the signals that were asked for and those that the metrics need.
     """
-    study, plan = case.study, case.checked()
-    needed, needed_times = metric_channels(study) if plan.settings is not None else ({}, plan.times)
-    record = plan.selection | {n: [*own, *plan.selection.get(n, ())] for n, own in needed.items()}
-    times = np.union1d(plan.times, needed_times)
+    study, checked = case.study, case.checked()
+    needed, needed_times = (
+        metric_channels(study) if checked.settings is not None else ({}, checked.times)
+    )
+    record = checked.selection | {
+        n: [*own, *checked.selection.get(n, ())] for n, own in needed.items()
+    }
+    times = np.union1d(checked.times, needed_times)
     try:
-        result = simulate(study, plan.method, times, record, progress, **plan.options)
+        result = simulate(study, checked.method, times, record, progress, **checked.options)
     except SimulationError as error:
         result, summary = error.result, {"status": "diverged", "message": str(error), **DIVERGED}
     else:
         found = (Oscillation(**fields) for fields in json.loads(result.attrs["oscillations"]))
         warned = [*map(str, found), result.attrs.get("doubt", ""), result.attrs["overvoltage"]]
         summary = {"status": "ok", "message": " ".join(filter(None, warned))}
-        if plan.settings is not None:
+        if checked.settings is not None:
             signals = part_of(result, needed, needed_times)
-            summary |= measure(signals, study.grid, study.events, **plan.settings)
+            summary |= measure(signals, study.grid, study.events, **checked.settings)
     summary["wall_time"] = result.attrs["wall_time"]
-    result = part_of(result, plan.selection, plan.times)
-    if plan.answers and summary["status"] == "ok":
+    result = part_of(result, checked.selection, checked.times)
+    if checked.extra_metrics and summary["status"] == "ok":
         try:
-            summary["own"] = _own_answers(plan.answers, result)
+            summary["extra"] = _extra_metrics(checked.extra_metrics, result)
         except Exception as error:  # the run is worth keeping all the same
             summary["message"] = (
-                f"{OWN_FAILED} {type(error).__name__}: {error}. {summary['message']}".strip()
+                f"{EXTRA_FAILED} {type(error).__name__}: {error}. {summary['message']}".strip()
             )
     return result, summary
 
 
-def _own_answers(function: Callable[[xr.Dataset], Any], result: xr.Dataset) -> dict[str, Any]:
+def _extra_metrics(function: Callable[[xr.Dataset], Any], result: xr.Dataset) -> dict[str, Any]:
     """By name: the value and its units. A single value is named after the function."""
     found, name = function(result.copy(deep=True)), getattr(function, "__name__", "")
     if not isinstance(found, Mapping):
-        found = {name if name.isidentifier() else "answer": found}
-    answers = {}
+        found = {name if name.isidentifier() else "metric": found}
+    metrics = {}
     for name, value in found.items():
         if not (isinstance(name, str) and name.isidentifier()) or name in {
             *TAKEN_NAMES,
@@ -147,9 +153,9 @@ def _own_answers(function: Callable[[xr.Dataset], Any], result: xr.Dataset) -> d
             *result.dims,
             "name",
         }:
-            raise InputError(f"an answer cannot be named {name!r}")
+            raise InputError(f"a metric cannot be named {name!r}")
         single = np.asarray(value).item() if np.size(value) == 1 else value
         if not isinstance(single, int | float | str | None):
-            raise InputError(f"the answer {name} must be one real number or a text")
-        answers[name] = single, getattr(value, "attrs", {}).get("units", "1")
-    return answers
+            raise InputError(f"the metric {name} must be one real number or a text")
+        metrics[name] = single, getattr(value, "attrs", {}).get("units", "1")
+    return metrics

@@ -148,10 +148,10 @@ def _table(entries: Sequence[Entry], rows: Sequence[Mapping[str, Any]]) -> xr.Da
         **({} if unmeasured else answer_table(rows).data_vars.variables),
         "wall_time": column([row.get("wall_time") for row in rows], "wall time of the run", "s"),
     }
-    own = [row.get("own", {}) for row in rows]
+    own = [row.get("extra", {}) for row in rows]
     for name, units in {name: units for row in own for name, (_, units) in row.items()}.items():
         values = [row[name][0] if name in row else None for row in own]
-        variables[f"{name}_answer" if name in names else name] = column(values, name, units)
+        variables[f"{name}_metric" if name in names else name] = column(values, name, units)
     return xr.Dataset(variables, coordinates)
 
 

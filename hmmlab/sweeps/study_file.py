@@ -16,10 +16,10 @@ from hmmlab.devices import Model
 from hmmlab.devices.base import MODELS
 from hmmlab.errors import InputError
 from hmmlab.grid.builtin import BUILTIN
-from hmmlab.grid.events import Event
+from hmmlab.grid.events import Event, event_kind
 from hmmlab.grid.model import Grid
 from hmmlab.readers.load import load
-from hmmlab.simulation.scenario import Scenario, event_kind, scenario
+from hmmlab.simulation.scenario import Scenario, scenario
 from hmmlab.sweeps.case import Case
 from hmmlab.sweeps.study_tables import (
     EDITS,

@@ -19,7 +19,7 @@ from tqdm import tqdm
 from hmmlab import checks
 from hmmlab.errors import InputError
 from hmmlab.simulation.scenario import Scenario
-from hmmlab.sweeps.case import OWN_FAILED, Case, run_packed
+from hmmlab.sweeps.case import EXTRA_FAILED, Case, run_packed
 from hmmlab.sweeps.cluster import Pool, existing_pool, local_pool
 from hmmlab.sweeps.folder import Entry, SweepFolder
 from hmmlab.sweeps.study_file import read_study
@@ -34,7 +34,7 @@ def sweep(
     progress: bool = True,
     **options: Any,
 ) -> xr.Dataset:
-    """Run many studies, and return their status, answers and waveforms along `case`.
+    """Run many studies, and return their status, metrics and waveforms along `case`.
 
     `studies` is a list of Scenario or Case, a dict of them by label, or a study file.
     `scheduler` is the address, cluster or client of an existing Dask cluster. Without it,
@@ -42,7 +42,7 @@ def sweep(
     With the folder `out`, each case is stored as it finishes, a second call runs only what is
     missing, and the waveforms are read when they are used.
     `options` are those of `simulate`, and `metrics`: False, or a dict of settings of `hl.metrics`.
-    `answers` is a function of a case's result, which returns a dict of further numbers or texts.
+    `extra_metrics` is a function of a case's result, which returns a dict of numbers or texts.
     These replace a case's own. A case that diverges or fails does not stop the others.
     """
     if workers is not None:
@@ -114,7 +114,7 @@ def _completed(
                 bar.update()
     folder.write_index(entries, failures)
     swept = folder.dataset(entries, failures, lost=failures)
-    for message in [text for text in swept.message.values if text.startswith(OWN_FAILED)][:1]:
+    for message in [text for text in swept.message.values if text.startswith(EXTRA_FAILED)][:1]:
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     return swept
 

@@ -3,7 +3,7 @@ import pytest
 import hmmlab as hl
 from hmmlab import devices as dv
 from hmmlab.grid.equipment import Bus, Generator
-from hmmlab.readers.case import Case, GeneratorEntry
+from hmmlab.readers.case import CaseData, GeneratorEntry
 from hmmlab.readers.findings import Findings
 from hmmlab.readers.psse.dynamics import equipped, fitted
 from hmmlab.readers.psse.dyr import read_dyr
@@ -18,7 +18,7 @@ IEEET1 = "IEEET1 0 50 0.05 0 0 0 0.5 0.08 1 0 3 0.1 4 0.3"
 
 def imported(*lines, impedance=0.2j, step_up=0j, output=0.5 + 0.1j):
     """A generator of 100 MVA with these records, and the notes on it."""
-    case = Case("case.raw", 100.0, Findings())
+    case = CaseData("case.raw", 100.0, Findings())
     case.buses = {4: Bus(4), 9: Bus(9)}
     bare = Generator(4, "1", output.real, 100.0, dv.RoundRotor())
     case.generators.append(GeneratorEntry(bare, Place("case.raw", 1), impedance, step_up))

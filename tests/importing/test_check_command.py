@@ -82,7 +82,7 @@ def test_it_says_whether_a_swing_grows(check, damping):
     hertz = float(re.search(r"(\d\.\d+) Hz", opening)[1])
     assert hertz == pytest.approx(math.sqrt(120 * math.pi / 0.41 / 8) / 2 / math.pi, rel=0.01)
     assert "mostly in generator 2:1" in opening
-    assert ("UNSTABLE" in opening, "At rest stable" in opening) == (damping < 0, damping > 0)
+    assert ("UNSTABLE" in opening, "Stability stable" in opening) == (damping < 0, damping > 0)
 
 
 def test_it_says_how_far_the_circuit_holds(check, tmp_path):

@@ -120,3 +120,27 @@ def test_vector_groups(tmp_path, group, windings):
     grid = three_windings(tmp_path, group=group)
     assert [branch.from_winding for branch in grid.branches] == windings
     assert noted(grid, "are delta") == (not group)
+
+
+def test_a_spare_three_winding_transformer_is_kept_open(tmp_path):
+    unit = "1,2,3,'{}',,,,,,,,{}\n0,0.2,,0,0.2,,0,0.2\n1\n1\n1"
+    buses, both = "1,'',230,3\n2,'',115\n3,'',13.8", f"{unit.format('S', 0)}\n{unit.format('T', 1)}"
+    grid = load(tmp_path, raw(bus=buses, branch="", transformer=both))
+    alone = load(tmp_path, raw(bus=buses, branch="", transformer=unit.format("T", 1)))
+    assert grid.branches == alone.branches and phasors(grid) == phasors(alone)
+    assert grid.branches_named("1-2-3:S") == grid.open_branches
+    assert [leg.from_winding for leg in grid.open_branches][1:] == ["grounded-wye", "delta"]
+    assert grid.without_branch("1-2-3:S").buses == alone.buses
+
+
+def test_a_spare_transformer_energises_a_dead_load(tmp_path):
+    spare = "1,2,3,'S',,,,,,,,0\n0,0.2,,0,0.2,,0,0.2\n1\n1\n1"
+    buses = "1,'',230,3\n2,'',115,4\n3,'',13.8,4"
+    generator = "1,'1',,,,,,,100,0,0.05"
+    text = raw(bus=buses, generator=generator, branch="", transformer=spare, load="2,'1',1,,,100")
+    study = hl.Scenario(
+        load(tmp_path, text, "1 GENCLS 1 0 0 /"), hl.BranchClose("1-2-3", 0.02), 0.2
+    )
+    voltage = (hl.simulate(study).bus_voltage.sel(bus=2) ** 2).sum("phase") ** 0.5 / 1.5**0.5
+    assert voltage.sel(time=slice(0, 0.019)).max() == 0
+    assert voltage[-1] == pytest.approx(1 / abs(1 + 0.25j), abs=2e-3)

@@ -223,6 +223,64 @@ def test_any_edit_of_a_grid_can_be_written_and_swept(read):
     assert cases[2].study.grid == grid.with_generator(12, dv.Genrou(h=3), dv.Sexs(k=20), mw=10)
 
 
+RELAYS = """
+grid = "kundur"
+duration = 1
+[[events]]
+kind = "Relay"
+quantity = "frequency"
+where = 7
+below = [59, 59.5]
+[[events.then]]
+kind = "LoadStep"
+bus = 7
+at = 0.05
+mw = [-100, -200]
+[[events.then]]
+kind = "Relay"
+quantity = "voltage"
+where = 9
+above = 1.1
+then = { kind = "BranchTrip", branch = "7-8:1", at = 0 }
+"""
+
+
+def test_relays_nest_and_their_lists_span(read):
+    cases = read(RELAYS)
+    assert cases[1].factors == {"event_below": 59, "event_then_mw": -200} and len(cases) == 4
+    inner = hl.Relay("voltage", 9, above=1.1, then=[hl.BranchTrip("7-8:1", 0)])
+    relay = hl.Relay("frequency", 7, below=59, then=[hl.LoadStep(7, 0.05, -200), inner])
+    assert cases[1].study == hl.Scenario(hl.load("kundur"), [relay], 1)
+    with pytest.raises(hl.InputError, match=r"number 1: \[\[then\]\] number 1: .*unknown key"):
+        read(RELAYS.replace("mw =", "mv ="))
+
+
+EQUIPMENT = """
+grid = "kundur"
+duration = 1
+edits = [{ kind = "with_distributed_lines", branches = ["7-8:1", "8-9:1"] }]
+zero_sequence = [{ branch = "7-8:1", r0 = 0.03, x0 = 0.3, b0 = 0.1 }]
+[[devices]]
+generator = 1
+model = "Shaft"
+h = [2, 4.5]
+k = [[40], [60]]
+shares = [1, 0]
+shaft.generator = 1
+[[parameters]]
+generator = 1
+shaft.d = [0.1, 0.2]
+"""
+
+
+def test_a_list_that_is_one_value_does_not_span(read):
+    cases = read(EQUIPMENT)
+    assert [case.factors for case in cases] == [{"device_k": [40]}, {"device_k": [60]}]
+    shaft = hl.devices.Shaft(h=[2, 4.5], k=[60], shares=[1, 0], generator=1, d=[0.1, 0.2])
+    grid = hl.load("kundur").with_distributed_lines("7-8:1", "8-9:1").with_device(1, shaft)
+    assert cases[1].study.grid == grid.with_zero_sequence("7-8:1", r0=0.03, x0=0.3, b0=0.1)
+
+
 def test_long_runs_of_spaces_are_read(read):
     assert read(STUDY.replace("5.0", "5.0" + " " * 300_000 + "# s")) == read(STUDY)
 
@@ -244,7 +302,7 @@ scenario = "S1"
 zero_sequence = [{ branch = "5-1", windings = ["wye", "wye"] }]
 """
 MUTATED = {name: EXAMPLES[name] for name in EXAMPLES.keys() - {"imported"}}
-MUTATED |= {"edits": EDITED, "options": OPTIONS}
+MUTATED |= {"edits": EDITED, "options": OPTIONS, "relays": RELAYS, "equipment": EQUIPMENT}
 
 
 def mutated(text, chance):

@@ -139,15 +139,15 @@ def test_a_users_function_gives_further_answers(scheduler, tmp_path):
         return answers
 
     studies = [fault(7), fault(9)]
-    swept = hl.sweep(studies, scheduler, tmp_path, answers=at_bus(7))
+    swept = hl.sweep(studies, scheduler, tmp_path, extra_metrics=at_bus(7))
     assert swept.during[0] == 0 and swept.during[1] > 0.3 and swept.during.units == "pu"
     assert hl.ranked(hl.open_sweep(tmp_path)).bus_is.to_dict() == {0: "down", 1: "up"}
     before = stamps(tmp_path)
-    hl.sweep(studies, scheduler, tmp_path, answers=at_bus(7))
+    hl.sweep(studies, scheduler, tmp_path, extra_metrics=at_bus(7))
     assert stamps(tmp_path) == before
-    assert hl.sweep(studies, scheduler, tmp_path, answers=at_bus(9)).during[1] == 0
-    with pytest.warns(RuntimeWarning, match="`answers` failed with KeyError"):
-        kept = hl.sweep(studies[:1], scheduler, answers=at_bus(99))
+    assert hl.sweep(studies, scheduler, tmp_path, extra_metrics=at_bus(9)).during[1] == 0
+    with pytest.warns(RuntimeWarning, match="`extra_metrics` failed with KeyError"):
+        kept = hl.sweep(studies[:1], scheduler, extra_metrics=at_bus(99))
     assert kept.status.item() == "ok" and "speed" in kept
 
 

@@ -13,7 +13,7 @@ from hmmlab.readers.case import (
     LOAD_BUS,
     UNEQUIPPED,
     BranchEntry,
-    Case,
+    CaseData,
     Converter,
     GeneratorEntry,
 )
@@ -28,7 +28,7 @@ _FIELDS = {**COLUMN_NAMES, "basemva": "baseMVA", "dcline": _DC_LINE}
 _IRRELEVANT = {"version", "gencost", "areas", "gentype", "genfuel", "dclinecost", "reserves", "if"}
 
 
-def read_matpower(file: str, text: str, findings: Findings) -> Case:
+def read_matpower(file: str, text: str, findings: Findings) -> CaseData:
     variables = Variables(statements(file, text), needed={*_FIELDS, "bus_name"})
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name.lower() not in variables.values or not variables.values["basemva"].size:
@@ -44,7 +44,7 @@ def read_matpower(file: str, text: str, findings: Findings) -> Case:
                 if name == "basemva" or not case.is_leftover(record):
                     yield record
 
-    case = Case(file, next(rows("basemva")).positive("baseMVA"), findings)
+    case = CaseData(file, next(rows("basemva")).positive("baseMVA"), findings)
     names = iter(variables.strings.get("bus_name", ()))
     for record in rows("bus"):
         _add_bus(case, record, next(names, ""))
@@ -61,7 +61,7 @@ def read_matpower(file: str, text: str, findings: Findings) -> Case:
     return case
 
 
-def _add_bus(case: Case, record: Record, name: str) -> None:
+def _add_bus(case: CaseData, record: Record, name: str) -> None:
     bus = Bus(
         record.integer("BUS_I"),
         kv=record.number("BASE_KV"),
@@ -74,7 +74,7 @@ def _add_bus(case: Case, record: Record, name: str) -> None:
     case.add_load(bus.number, record.pair("PD", "QD") / case.base_mva)
 
 
-def _add_generators(case: Case, records: Iterator[Record]) -> None:
+def _add_generators(case: CaseData, records: Iterator[Record]) -> None:
     """The generators of a bus get the IDs 1, 2, … in the file's order."""
     at_bus: Counter[int] = Counter()
     base = case.base_mva
@@ -96,7 +96,7 @@ def _add_generators(case: Case, records: Iterator[Record]) -> None:
         case.add_generator(record, entry, record.number("GEN_STATUS") > 0)
 
 
-def _move_idle_reference(case: Case) -> None:
+def _move_idle_reference(case: CaseData) -> None:
     """As MATPOWER does: to the first PV bus, if no reference bus has a generator in service."""
     regulating = {e.generator.bus for e in case.generators if e.generator.v is not None}
     references = [number for number, bus in case.buses.items() if bus.slack]
@@ -107,7 +107,7 @@ def _move_idle_reference(case: Case) -> None:
         case.findings.change(f"the reference bus has no generator in service, so bus {first} is it")
 
 
-def _add_branches(case: Case, records: Iterator[Record]) -> None:
+def _add_branches(case: CaseData, records: Iterator[Record]) -> None:
     """Parallel branches get the circuit IDs 1, 2, … in the file's order."""
     between: Counter[frozenset[int]] = Counter()
     for record in records:
@@ -137,7 +137,7 @@ def _add_branches(case: Case, records: Iterator[Record]) -> None:
         case.add_branch(record, BranchEntry(branch), record.number("BR_STATUS") > 0)
 
 
-def _add_dc_line(case: Case, record: Record) -> None:
+def _add_dc_line(case: CaseData, record: Record) -> None:
     """As MATPOWER has it: the to end feeds PF less the losses, and each end holds its voltage."""
     buses = case.bus(record, "F_BUS"), case.bus(record, "T_BUS")
     name = f"{buses[0]}-{buses[1]}"

@@ -13,7 +13,7 @@ from hmmlab.devices.limits import OutsideLimitError
 from hmmlab.errors import InputError
 from hmmlab.grid.equipment import Generator
 from hmmlab.grid.model import Grid
-from hmmlab.readers.case import Case, GeneratorEntry
+from hmmlab.readers.case import CaseData, GeneratorEntry
 from hmmlab.readers.psse.dyr import named_values, readable
 from hmmlab.readers.records import DyrRecord
 
@@ -27,11 +27,11 @@ _TYPICAL_CONTROLLERS: dict[str, Model] = {
 _TYPICAL_LOADING = 0.8  # pu of current, at most
 _TYPICAL_ABSORPTION = 0.3  # pu of susceptance, at most: well short of losing the field
 _INVERTER_HEADROOM = 1.1
-_CLEARANCE = 1e-6  # pu; exactly on its limit, a controller at rest would switch on rounding
+_CLEARANCE = 1e-6  # pu; exactly on its limit, a steady controller would switch on rounding
 _LEAST_LAG = 1e-4  # s; a shorter one would set the step of the whole grid
 
 
-def equipped(case: Case, records: Mapping[str, Sequence[DyrRecord]]) -> list[Generator]:
+def equipped(case: CaseData, records: Mapping[str, Sequence[DyrRecord]]) -> list[Generator]:
     """The case's generators with the models of their records, or typical ones."""
     grid, kinds = case.grid(), readable()
     note = case.findings.change
@@ -102,11 +102,12 @@ def _equip(entry: GeneratorEntry, models: dict[str, Model], note: Note) -> Gener
 def fitted(
     generator: Generator, output: complex, voltage: complex, note: Note, step_up: complex = 0j
 ) -> Generator:
-    """`generator`, able to rest at this output (pu of its rating) and terminal voltage."""
+    """`generator`, with a steady state at this output (pu of its rating) and terminal voltage."""
     if generator.source == _TYPICAL_MACHINE.behind(step_up):
-        size = abs(voltage)
+        magnitude = abs(voltage)
         overload = max(
-            abs(output) / size / _TYPICAL_LOADING, -output.imag / size**2 / _TYPICAL_ABSORPTION
+            abs(output) / magnitude / _TYPICAL_LOADING,
+            -output.imag / magnitude**2 / _TYPICAL_ABSORPTION,
         )
         if overload > 1:
             source = _TYPICAL_MACHINE.behind(step_up * overload)  # the same transformer, in ohms
@@ -118,7 +119,7 @@ def fitted(
         try:
             Unit.started(generator.models, voltage, (output / voltage).conjugate())
         except OutsideLimitError as error:
-            generator = _eased(generator, error, note)
+            generator = _with_limit_moved(generator, error, note)
         except InputError as error:
             note("a simulation cannot start yet", f"{generator.label} ({error})")
             return generator
@@ -126,7 +127,7 @@ def fitted(
             return generator
 
 
-def _eased(generator: Generator, error: OutsideLimitError, note: Note) -> Generator:
+def _with_limit_moved(generator: Generator, error: OutsideLimitError, note: Note) -> Generator:
     """With the limit moved, or without the controller if it cannot go that far."""
     role, kind = error.model.role, type(error.model).__name__
     needed = error.needed * (_INVERTER_HEADROOM if role == "source" else 1.0)

@@ -12,7 +12,7 @@ from typing import Any
 from hmmlab.devices import Model
 from hmmlab.devices.base import MODELS
 from hmmlab.errors import InputError
-from hmmlab.readers.case import Case
+from hmmlab.readers.case import CaseData
 from hmmlab.readers.records import DyrRecord, Place, Record, as_number, columns, shown, split_fields
 
 _COLUMNS = columns("IBUS MODEL ID")
@@ -29,7 +29,7 @@ _LONG_NAME = re.compile(r"(?!INFINITY)[A-Z]\w{3,}", re.IGNORECASE)
 _LARGEST, _SMALLEST = 1e31, 1e-12
 
 
-def read_dyr(file: str, text: str, case: Case) -> dict[str, list[DyrRecord]]:
+def read_dyr(file: str, text: str, case: CaseData) -> dict[str, list[DyrRecord]]:
     """The supported records by their generator's label. The case learns of all others."""
     records: dict[str, list[DyrRecord]] = defaultdict(list)
     in_service = {entry.generator.label for entry in case.generators}
@@ -126,7 +126,9 @@ def named_values(record: DyrRecord, kind: type[Model]) -> dict[str, Any]:
             value = as_number(field)
             if not abs(value) < _LARGEST:
                 wanted = (
-                    f"below {_LARGEST:g} in size" if math.isfinite(value) else "a finite number"
+                    f"below {_LARGEST:g} in magnitude"
+                    if math.isfinite(value)
+                    else "a finite number"
                 )
                 raise InputError(
                     f"{record.where}: {record.model} record: value {position} must be {wanted}, "

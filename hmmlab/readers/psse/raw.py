@@ -14,7 +14,7 @@ from hmmlab.readers.case import (
     LOAD_BUS,
     UNEQUIPPED,
     BranchEntry,
-    Case,
+    CaseData,
     Converter,
     GeneratorEntry,
 )
@@ -28,14 +28,14 @@ from hmmlab.readers.records import Record, as_number
 _NO_LIMIT = 9999.0  # Mvar
 
 
-def read_raw(file: str, text: str, findings: Findings) -> Case:
+def read_raw(file: str, text: str, findings: Findings) -> CaseData:
     raw = RawFile(file, text)
-    case = Case(file, raw.header.positive("SBASE", 100.0), findings)
+    case = CaseData(file, raw.header.positive("SBASE", 100.0), findings)
     case.frequency = raw.header.positive_or("BASFRQ", 0.0) or None
     _note_form(raw, findings)
     _note_passed_over(raw, findings)
     drooping = {r.text("NAME") for [r] in raw.sections["voltage droop"] if _is_on(r, "STATUS")}
-    adders: dict[str, Callable[[Case, Record], None]] = {
+    adders: dict[str, Callable[[CaseData, Record], None]] = {
         "bus": _add_bus,
         "load": _add_load,
         "fixed shunt": _add_fixed_shunt,
@@ -99,7 +99,7 @@ def _is_on(record: Record, name: str) -> bool:
     return bool(record.integer(name, 1, among=(0, 1)))
 
 
-def _add_bus(case: Case, record: Record) -> None:
+def _add_bus(case: CaseData, record: Record) -> None:
     bus = Bus(
         record.integer("I"),
         kv=record.number("BASKV", 0.0),
@@ -112,7 +112,7 @@ def _add_bus(case: Case, record: Record) -> None:
     case.add_load(bus.number, record.pair("PL", "QL") / case.base_mva)  # in version 23
 
 
-def _add_load(case: Case, record: Record) -> None:
+def _add_load(case: CaseData, record: Record) -> None:
     bus = case.bus(record, "I")
     label = f"{bus}:{record.text('ID', '1').upper()}"
     power, current = record.pair("PL", "QL"), record.pair("IP", "IQ")
@@ -125,20 +125,20 @@ def _add_load(case: Case, record: Record) -> None:
     case.add_load(bus, *(part / case.base_mva for part in (power, current, admittance)))
 
 
-def _add_fixed_shunt(case: Case, record: Record) -> None:
+def _add_fixed_shunt(case: CaseData, record: Record) -> None:
     bus, admittance = case.bus(record, "I"), record.pair("GL", "BL")
     if case.in_service("shunts", f"bus {bus}", _is_on(record, "STATUS")):
         case.add_shunt(bus, admittance / case.base_mva)
 
 
-def _add_switched_shunt(case: Case, record: Record) -> None:
+def _add_switched_shunt(case: CaseData, record: Record) -> None:
     bus, susceptance = case.bus(record, "I"), record.number("BINIT", 0.0)
     if case.in_service("shunts", f"bus {bus}", _is_on(record, "STAT")):
         case.add_shunt(bus, 1j * susceptance / case.base_mva)
         case.findings.assume("switched shunts stay at their stored value", f"bus {bus}")
 
 
-def _add_line(case: Case, record: Record) -> None:
+def _add_line(case: CaseData, record: Record) -> None:
     """A line, or a switching device: that has a reactance and nothing else."""
     switch = record.kind == "switching device"
     branch = Branch(
@@ -161,7 +161,7 @@ def _add_line(case: Case, record: Record) -> None:
     case.add_branch(record, BranchEntry(with_ratio(record, branch)), status)
 
 
-def _add_facts(case: Case, record: Record) -> None:
+def _add_facts(case: CaseData, record: Record) -> None:
     """One without a series part holds a voltage with a current of at most SHMX."""
     name, on = f"FACTS device {record.text('NAME')}".strip(), bool(record.integer("MODE", 1))
     buses = [case.bus(record, "I")] if on else []
@@ -177,7 +177,7 @@ def _add_facts(case: Case, record: Record) -> None:
     case.add_converters(record, regulating(converter, record, record.number("VSET", 1.0)))
 
 
-def _add_generator(case: Case, record: Record, drooping: set[str]) -> None:
+def _add_generator(case: CaseData, record: Record, drooping: set[str]) -> None:
     bus, base = case.bus(record, "I"), case.base_mva
     q, q_min, q_max = _reactive_range(record)
     generator = Generator(

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmlab.readers.case import Case, Converter
+from hmmlab.readers.case import CaseData, Converter
 from hmmlab.readers.psse.raw_sections import Entry
 from hmmlab.readers.records import Record
 
@@ -22,7 +22,7 @@ _LEAST_OHMS = 1e-6
 _LEAK = 1e-12  # siemens, so that a bus with nothing at it has a voltage
 
 
-def add_two_terminal(case: Case, entry: Entry) -> None:
+def add_two_terminal(case: CaseData, entry: Entry) -> None:
     line, rectifier, inverter = entry
     mode = line.integer("MDC", 0, among=(0, 1, 2))
     if not _in_service(case, line, mode, entry[1:], "IB"):
@@ -44,7 +44,7 @@ def add_two_terminal(case: Case, entry: Entry) -> None:
     case.add_converters(line, sending, _bridges(case, line, inverter, received, -current))
 
 
-def add_multi_terminal(case: Case, entry: Entry) -> None:
+def add_multi_terminal(case: CaseData, entry: Entry) -> None:
     line, converters = entry[0], [r for r in entry if r.kind == "multi-terminal converter"]
     mode = line.integer("MDC", 0, among=(0, 1, 2))
     if _in_service(case, line, mode, converters, "IB"):
@@ -53,7 +53,7 @@ def add_multi_terminal(case: Case, entry: Entry) -> None:
         case.add_converters(line, *(_bridges(case, line, end, *state) for end, state in pairs))
 
 
-def add_vsc(case: Case, entry: Entry) -> None:
+def add_vsc(case: CaseData, entry: Entry) -> None:
     line, *ends = entry
     on = line.integer("MDC", 1, among=(0, 1)) and all(e.integer("TYPE", 1) for e in ends)
     if not _in_service(case, line, on, ends, "IBUS"):
@@ -88,7 +88,7 @@ def _name(line: Record) -> str:
     return f"DC line {line.text('NAME')}".strip()
 
 
-def _in_service(case: Case, line: Record, status: int, ends: Entry, field: str) -> bool:
+def _in_service(case: CaseData, line: Record, status: int, ends: Entry, field: str) -> bool:
     buses = [case.bus(end, field) for end in ends] if status else []
     return case.in_service("DC lines", line.text("NAME") or line.place, bool(status), *buses)
 
@@ -106,18 +106,20 @@ def _current(line: Record, power: float, voltage: float, slope: float) -> float:
     return 2 * power / (voltage + math.sqrt(square))
 
 
-def _bridges(case: Case, line: Record, end: Record, voltage: float, current: float) -> Converter:
+def _bridges(
+    case: CaseData, line: Record, end: Record, voltage: float, current: float
+) -> Converter:
     """A line-commutated converter, at its stored tap and AC voltage. A rectifier's current is
     positive."""
-    bus, count, size = case.bus(end, "IB"), end.positive("N"), abs(current)
+    bus, count, magnitude = case.bus(end, "IB"), end.positive("N"), abs(current)
     name, note = _name(line), case.findings.assume
     note("converters stay at their stored tap and AC voltage", f"{name} at bus {bus}")
     reactance = max(_ohms(end, "XC") - _ohms(end, "XCAP"), 0.0)
     # What a bridge makes behind its resistance, and what it would make with no overlap.
     inner = voltage / count + 2 * _ohms(end, "RC") * current
-    drop = 3 / math.pi * reactance * size
+    drop = 3 / math.pi * reactance * magnitude
     if inner <= 0 or inner <= drop:
-        raise end.error(f"no steady state carries {size * 1000:g} A at {voltage:g} kV")
+        raise end.error(f"no steady state carries {magnitude * 1000:g} A at {voltage:g} kV")
     ratio = end.positive_or("TR", 1.0) / end.positive_or("TAP", 1.0)
     no_load = _NO_LOAD * case.buses[bus].voltage * end.positive("EBAS") * ratio
     least = min(end.number("ANGMN", 0.0), end.number("ANGMX", 90.0))
@@ -149,7 +151,7 @@ def _loss(end: Record, current: float) -> float:
     return max(kilowatts, end.number("MINLOSS", 0.0)) / 1000
 
 
-def _vsc(case: Case, line: Record, end: Record, active: Callable[[float], float]) -> Converter:
+def _vsc(case: CaseData, line: Record, end: Record, active: Callable[[float], float]) -> Converter:
     bus, weight = case.bus(end, "IBUS"), end.number("PWF", 1.0)
     if not 0 <= weight <= 1:
         raise end.error(f"PWF must be from 0 to 1, not {weight:g}")

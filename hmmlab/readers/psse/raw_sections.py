@@ -51,7 +51,7 @@ class RawFile:
         self.sections: dict[str, list[Entry]] = defaultdict(list)
         for kind in layout.nodal_sections(self.version):
             self._read(kind)
-        self._settle_branch_layout()
+        self._find_branch_layout()
         needed, others = layout.further_sections(self.version)
         for kind in needed:
             self._read(kind)
@@ -113,7 +113,7 @@ class RawFile:
         fields, in_comment = split_fields(before, self._place)
         return len(fields) if quoted and not in_comment else None
 
-    def _settle_branch_layout(self) -> None:
+    def _find_branch_layout(self) -> None:
         """Whether a branch record holds a ratio, where the header leaves that open.
 
         Writers of versions 27 and 28 differ on it. The ratio then stands where GI would, and GJ
