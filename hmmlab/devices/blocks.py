@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import Value
+from hmmlab.devices.base import State, Value
 from hmmlab.devices.dyr import SHORTEST_LAG
 from hmmlab.errors import InputError
 from hmmlab.tracing.graph import Signal
 
 # Keeps the root of a filtered square smooth when a bolted fault drains it; 1e-6 pu at most.
 _ROOT_FLOOR = 1e-12
+
+
+class Oscillatory(State):
+    """A state that rings for seconds at tens of hertz, which no averaging can pass over."""
 
 
 def where(condition: Value, if_true: Value, if_false: Value) -> Value:

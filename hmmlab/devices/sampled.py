@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from hmmlab import checks
 from hmmlab.devices.base import Value, element
 from hmmlab.errors import InputError
 from hmmlab.tracing.derivative import partials
-from hmmlab.tracing.graph import Graph, Signal
+from hmmlab.tracing.graph import Graph, Signal, evaluate
 
 
 class Update(NamedTuple):
@@ -74,10 +75,19 @@ class SampledGraph(Graph):
             slopes[row][column] = slope
         for with_others in (False, True):
             for row, (update, state) in enumerate(zip(updates, states, strict=True)):
-                others = (s * states[j].rate for j, s in slopes[row].items() if j != row)
                 change = 2 * (update.inputs[0] - state) / update.period
-                change -= sum(others) if with_others else 0.0
+                for other, slope in slopes[row].items():
+                    if with_others and other != row:
+                        # It sees the other's value from before, where their samples coincide.
+                        change -= slope * states[other].rate / self._cycle(update, updates[other])
                 state.rate = change / (1 + slopes[row].get(row, 0.0))
+
+    def _cycle(self, update: Update, other: Update) -> int:
+        """One clock's period over the greatest common divisor of the two periods."""
+        ratio = update.period / other.period
+        value = float(evaluate([ratio], self.example)[0])
+        self.decide(ratio == value)  # the graph serves this ratio alone
+        return Fraction(value).limit_denominator(1000).numerator or 1
 
 
 def hold(state: Value, value: Value, period: Value) -> Value:
@@ -103,9 +113,11 @@ def delay(state: Value, signal: Value, seconds: Value, samples: int = 10) -> Val
     samples = checks.integer("samples", samples, at_least=1, at_most=200)
     period = _seconds(graph, seconds, f"the delay of {state.key}") / samples
     line = [signal]
-    for position in range(samples + 1):
+    for position in range(samples):
         line.append(hold(element(state, position), line[-1], period))
-    state.rate = (line[-2] - line[-1]) / period
+    # The state's own sample equals the one that leaves the line, but lets no error add up.
+    leaving = state if graph.leaf("parameter", "@sampled") else line[-1]
+    state.rate = (line[-1] - hold(element(state, samples), leaving, period)) / period
     return state
 
 

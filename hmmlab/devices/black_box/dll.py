@@ -13,6 +13,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from hmmlab.devices.black_box.instance import (
     C_TYPES,
     MESSAGE,
@@ -77,8 +79,10 @@ class _Info(ctypes.Structure):
 class Dll(Instance):
     """Each instance loads a copy of the library, so that no two share its global variables."""
 
-    def __init__(self, path: str, description: Description) -> None:
-        super().__init__(description)
+    shows_memory = True
+
+    def __init__(self, path: str, description: Description, real_states: np.ndarray) -> None:
+        super().__init__(path, description, real_states)
         self._declared, self._started = description.parameters, False
         with ExitStack() as stack:
             self._library = _private_copy(path, stack)
@@ -86,8 +90,9 @@ class Dll(Instance):
             self._cleanup = stack.pop_all()
         self.step = Step(("Model_Outputs", self._library))
         self._parameters = Buffer(description.parameters)
-        self.real_states = (ctypes.c_float * info.floats)(), (ctypes.c_double * info.doubles)()
-        states = (ctypes.c_int32 * info.integers)(), *self.real_states
+        kind = ctypes.c_double * info.doubles
+        doubles = kind.from_buffer(real_states) if description.real_states else kind()
+        states = (ctypes.c_int32 * info.integers)(), (ctypes.c_float * info.floats)(), doubles
         self.record.parameters = self._parameters.address
         self.record.integers, self.record.floats, self.record.doubles = map(
             ctypes.addressof, states
@@ -106,6 +111,7 @@ class Dll(Instance):
                 [_signal(info.inputs[i]) for i in range(info.input_count)],
                 [_signal(info.outputs[i]) for i in range(info.output_count)],
                 [_parameter(info.parameters[i]) for i in range(info.parameter_count)],
+                0 if info.floats else info.doubles,
             )
 
     def initialize(self, parameters: Mapping[str, Any], time: float) -> None:

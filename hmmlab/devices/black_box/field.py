@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hmmlab import checks
 from hmmlab.devices.base import Model, Parameter, State, Value, element
 from hmmlab.devices.black_box.dll import Dll
@@ -34,11 +36,13 @@ class BlackBox(State):
 
     It is native code, which runs with your rights. Give its parameters by name, or in `parameters`.
     `period` is for an FMU that states none. With `run_in`, the box runs for that many seconds
-    before time 0. `angles` are the positions, among a DLL's real states, of those that wrap at 2π.
+    before time 0. `angles` are the positions of a DLL's double states that wrap at 2π.
 
     In `start`, set the field to the initial outputs by name. In `equations`, call it with all its
     inputs by name, which gives the outputs by name.
     """
+
+    opaque = True
 
     def __init__(
         self,
@@ -68,7 +72,10 @@ class BlackBox(State):
         given = own.period if period is None else period
         self.period = checks.number(f"{self}: period", given, at_least=1e-9)
         self.run_in = checks.number(f"{self}: run_in", run_in, at_least=0)
-        self.angles = [checks.integer(f"{self}: angles", i, at_least=0) for i in angles]
+        last = own.real_states - 1
+        self.angles = [
+            checks.integer(f"{self}: angles", i, at_least=0, at_most=last) for i in angles
+        ]
         self.description = own._replace(period=self.period)
         self.inputs = [variable.name for variable in own.inputs]
         self.outputs = [variable.name for variable in own.outputs]
@@ -133,11 +140,13 @@ class BlackBox(State):
         own = {n: f for n, f in fields if isinstance(f, _BoxParameter) and f.box is self}
         return self.parameters | {field.key: getattr(model, name) for name, field in own.items()}
 
-    def instance(self) -> Instance:
+    def instance(self, real_states: np.ndarray | None = None) -> Instance:
         """A new one, which the caller closes. Raises `BoxError`."""
         if self._digest() != self.digest:
             raise BoxError("its file has changed: run the definition of its model again")
-        return self._interface(self.path, self.description)
+        if real_states is None:
+            real_states = np.zeros(self.description.real_states)
+        return self._interface(self.path, self.description, real_states)
 
     def traced(self, signal: Value) -> Value:
         return _Connection(self, signal)

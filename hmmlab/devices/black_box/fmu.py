@@ -11,6 +11,8 @@ from contextlib import ExitStack, chdir, contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from hmmlab.devices.black_box.instance import (
     ERROR,
     MESSAGE,
@@ -58,8 +60,8 @@ def _fmpy(part: str = "") -> Any:
 class Fmu(Instance):
     """A sample sets the inputs, steps the FMU by one period, and takes the outputs at once."""
 
-    def __init__(self, path: str, description: Description) -> None:
-        super().__init__(description)
+    def __init__(self, path: str, description: Description, real_states: np.ndarray) -> None:
+        super().__init__(path, description, real_states)
         self._description, self._started = description, False
         self.step = Step(self._step)
         with _reported(), _loading, ExitStack() as stack:

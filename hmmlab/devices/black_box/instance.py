@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 OK, MESSAGE, ERROR = range(3)  # what a step returns
 # The types of signals, in the order of the IEEE/Cigre interface's codes, which start at 1.
@@ -43,6 +45,7 @@ class Description(NamedTuple):
     inputs: list[Variable]
     outputs: list[Variable]
     parameters: list[Variable]
+    real_states: int = 0  # how many it shows as doubles, if those are all its real states
 
 
 class Record(ctypes.Structure):
@@ -69,9 +72,9 @@ class Buffer:
         kind = type("Structure", (ctypes.Structure,), {"_fields_": fields})
         self.memory = kind()
         self.address = ctypes.addressof(self.memory)
-        self.cells = [
-            own.from_address(self.address + getattr(kind, name).offset) for name, own in fields
-        ]
+        self.offsets = [getattr(kind, name).offset for name, _ in fields]
+        places = zip(fields, self.offsets, strict=True)
+        self.cells = [own.from_buffer(self.memory, offset) for (_, own), offset in places]
 
     def read(self) -> list[Any]:
         return [cell.value for cell in self.cells]
@@ -87,11 +90,11 @@ class Instance:
     """Compiled code fills `inputs` and `record.time`, calls `step(record)`, and reads `outputs`."""
 
     step: Any
+    shows_memory = False  # its saved state is its memory as it stands
     interrupted = False  # Ctrl-C came during a step
-    # The real states that a macro-step may move, as ctypes arrays; None if it shows none.
-    real_states: Sequence[Any] | None = None
 
-    def __init__(self, description: Description) -> None:
+    def __init__(self, path: str, description: Description, real_states: np.ndarray) -> None:
+        """It keeps the real states of its description in that array."""
         self.inputs, self.outputs = Buffer(description.inputs), Buffer(description.outputs)
         self.record = Record(self.inputs.address, self.outputs.address, mode=1)  # 1 is EMT
         self.messages: list[str] = []  # from its start

@@ -14,10 +14,10 @@ from hmmlab.devices.base import (
     Numbers,
     Parameter,
     Speed,
-    State,
     Value,
     element,
 )
+from hmmlab.devices.blocks import Oscillatory
 from hmmlab.devices.unit import Unit
 from hmmlab.errors import InputError
 
@@ -45,7 +45,7 @@ class Shaft(Model):
     d_mutual = ListParameter(Numbers(), "pu", "damping across each spring", at_least=0)
 
     speed = Speed("pu", "speed deviation of each mass but the generator's")
-    torque = State("pu", "torque that each spring passes on to the next mass")
+    torque = Oscillatory("pu", "torque that each spring passes on to the next mass")
 
     def __init__(self, **values: Any) -> None:
         given = {name: value for name, value in values.items() if value is not None}
