@@ -29,7 +29,7 @@ _FLAGS: dict[str, Any] = {
 _PACKAGE = Path(__file__).resolve().parent.parent
 _COMPILED_IMPORT = re.compile(r"^from hmmlab\.((?:compile|circuit|solvers)\.[\w.]+) import", re.M)
 # Compiled code gets only the arrays that these make.
-_BUILDERS = ("circuit.system", "circuit.interval")
+_BUILDERS = ("circuit.system", "circuit.interval", "solvers.controllers")
 
 
 @once

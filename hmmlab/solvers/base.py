@@ -10,6 +10,7 @@ import numpy as np
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.system import System
 from hmmlab.grid.model import Grid
+from hmmlab.solvers.controllers import Controllers
 from hmmlab.solvers.recorder import Recorder
 
 
@@ -63,7 +64,10 @@ class Solver:
 
     def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
         self.system, self.recorder = system, recorder
+        self.controllers = Controllers(system)
+        recorder.clocks = self.controllers.clocks
         self.findings: dict[str, Any] = {}  # further attributes of the result
+        self.notes: list[str] = []  # what the user should know of the method in this run
         self.oscillations: list[Oscillation] = []
 
     def enter(self, interval: SwitchingInterval, state: np.ndarray, switched: float) -> None:

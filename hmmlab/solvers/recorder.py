@@ -15,6 +15,7 @@ from hmmlab.compile.jit import compiled, inlined, internal
 from hmmlab.compile.lanes import OBSERVE
 from hmmlab.compile.pointwise import KEEP
 from hmmlab.compile.structs import Struct
+from hmmlab.solvers.clocks import Clocks, no_clocks
 from hmmlab.solvers.overvoltage import Watch, watch_buses
 from hmmlab.solvers.polynomial import Polynomial, state_at
 
@@ -90,12 +91,16 @@ class Recorder(Struct):
     output: Sampler  # for the result
     measurement: Sampler  # for what acts on the run
     watch: Watch
+    clocks: Clocks  # of the run's sampled controllers
     time: float = 0.0
     crossed: int = 0  # the linear signal at whose zero the solver last stopped
     micro_steps: int = 0
     macro_steps: int = 0
     micro_time: float = 0.0
     macro_time: float = 0.0
+
+    def __init__(self, *values: Any, **named: Any) -> None:
+        super().__init__(*values, clocks=no_clocks(), **named)
 
     def rewind(self, variables: dict[str, Any]) -> None:
         """Go back to when `variables()` gave these, and drop the samples from then on."""

@@ -11,6 +11,7 @@ from hmmlab.circuit.layout import aligned
 from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.pointwise import DECIDE
+from hmmlab.solvers.clocks import step_limit, take_samples
 from hmmlab.solvers.fixed_step import DEAD_ZERO_SEQUENCE, FixedStep, finish_fixed_step
 from hmmlab.solvers.polynomial import Polynomial, new_polynomial, state_at
 from hmmlab.solvers.recorder import Recorder, next_sample
@@ -52,9 +53,10 @@ def _advance(
     slopes, trial = work[:4], work[4]
     while True:
         t, status = recorder.time, PAUSED
-        reached = t + length
-        if reached >= stop - 1e-3 * length - SAME_INSTANT:
-            reached, status = stop, REACHED
+        take_samples(system, recorder.clocks, state, t)
+        reached, limit = t + length, step_limit(recorder.clocks, stop)
+        if reached >= limit - 1e-3 * length - SAME_INSTANT:
+            reached, status = limit, REACHED if limit == stop else PAUSED
         h, end = reached - t, active_end(system, state, DEAD_ZERO_SEQUENCE)
         for stage in range(4):
             lead = 0.0 if stage == 0 else h if stage == 3 else 0.5 * h

@@ -18,6 +18,7 @@ from hmmlab.compile.lanes import OBSERVE
 from hmmlab.compile.pointwise import DECIDE, KEEP
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.base import Solver
+from hmmlab.solvers.clocks import step_limit, take_samples
 from hmmlab.solvers.polynomial import Polynomial, new_polynomial, state_at
 from hmmlab.solvers.recorder import Recorder, next_sample
 from hmmlab.solvers.roots import first_crossing
@@ -102,12 +103,12 @@ def _advance(
     table, tol, most = step.table, work.tol, _MOST_FACTOR
     while True:
         t, status, end = recorder.time, PAUSED, active_end(system, state, _NEGLIGIBLE * tol)
-        if not work.slope_known:
+        if take_samples(system, recorder.clocks, state, t) or not work.slope_known:
             rates(system, state, slopes[0], t, DECIDE, end)
             work.slope_known = True
-        reached = t + work.next_step
-        if reached >= stop - SAME_INSTANT:
-            reached, status = stop, REACHED
+        reached, limit = t + work.next_step, step_limit(recorder.clocks, stop)
+        if reached >= limit - SAME_INSTANT:
+            reached, status = limit, REACHED if limit == stop else PAUSED
         h = reached - t
         for stage in range(1, _STAGES):
             _combine(state, 1.0, slopes, _WEIGHTS[stage, :stage], h, trial[:end])
@@ -121,7 +122,7 @@ def _advance(
                 copy(trial[:end], state)
                 return DIVERGED
             continue
-        if status == PAUSED:
+        if reached < limit:
             error = max(error, _LEAST_ERROR)
             factor = _SAFETY * work.last_error**_MEMORY_EXPONENT / error**_EXPONENT
             work.next_step = min(h * min(factor, most), _LONGEST_STEP)

@@ -19,6 +19,7 @@ from hmmlab.compile.intrinsics import call_kernel
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.compile.lanes import FIRST_ORDER, NEXT_ORDER
 from hmmlab.compile.structs import Struct
+from hmmlab.solvers.clocks import step_limit, take_samples
 from hmmlab.solvers.overvoltage import watch_buses
 from hmmlab.solvers.polynomial import Polynomial, evaluate_twice, new_polynomial, state_at
 from hmmlab.solvers.recorder import Recorder
@@ -123,6 +124,8 @@ def micro_step(
     It takes its samples, noting `macro_step` beside them, and returns PAUSED if nothing happened.
     """
     layout, step, t = system.layout, series.step, recorder.time
+    take_samples(system, recorder.clocks, state, t)
+    limit = step_limit(recorder.clocks, stop)
     negligible = _NEGLIGIBLE * min(series.defect, 1e-2)
     end = active_end(system, state, negligible)
     copy(state[:end], series.step.table[0])
@@ -140,8 +143,8 @@ def micro_step(
         return DIVERGED
     series.growth = span
     natural, reached, status = scale * span, t + scale * span, PAUSED
-    if reached >= stop - SAME_INSTANT:
-        span, reached, status = (stop - t) / scale, stop, REACHED
+    if reached >= limit - SAME_INSTANT:
+        span, reached, status = (limit - t) / scale, limit, REACHED if limit == stop else PAUSED
     switch = first_switch(system, step, span, negligible)
     if switch < span:
         least = series.least_cut * natural / scale
@@ -156,7 +159,7 @@ def micro_step(
         series.least_cut = _LEAST_CUT
     zero, signal = first_crossing(system, step, span)
     if signal >= 0:
-        reached, status, recorder.crossed = min(t + scale * zero, stop), AT_ZERO, signal
+        reached, status, recorder.crossed = min(t + scale * zero, limit), AT_ZERO, signal
 
     step.start, step.scale, step.end, series.next_scale = t, scale, end, natural
     if end == layout.zeros and t < series.asked < reached:

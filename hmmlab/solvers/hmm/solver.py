@@ -10,10 +10,12 @@ import numpy as np
 from hmmlab import checks
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.system import System
+from hmmlab.devices.blocks import Oscillatory
 from hmmlab.errors import InputError
 from hmmlab.grid.model import Grid
 from hmmlab.solvers.base import SecondOpinion, Solver
 from hmmlab.solvers.hmm import averaging
+from hmmlab.solvers.hmm.discrete import drift_of
 from hmmlab.solvers.hmm.park import FRAMES, SPLITS, Park, park_for
 from hmmlab.solvers.hmm.windows import Windows, alternate, new_windows
 from hmmlab.solvers.recorder import Recorder
@@ -107,6 +109,11 @@ class Hmm(Solver):
         self._averaging_from = max(switched, 0.0) + self.options["delay"]
         if _needs_full_emt(interval):
             self._averaging_from = np.inf
+        for ringing in _oscillatory(interval)[:1]:
+            self._averaging_from = np.inf
+            self.notes = [
+                f"hmm ran in full EMT: its macro-steps would make {ringing} ring falsely."
+            ]
         self._macro: tuple[Park, Windows] | None = None
 
     def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
@@ -135,7 +142,8 @@ class Hmm(Solver):
         options = self.options
         park = park_for(self.interval, options["frame"], options["split"])
         fixed = options["step"] or 0.0
-        return park, new_windows(park, self.kernel, _control(options), fixed, start)
+        drift, self.notes = drift_of(self.controllers, self.kernel)
+        return park, new_windows(park, self.kernel, _control(options), fixed, start, drift)
 
     def _review(self, windows: Windows) -> None:
         """Explicit macro-steps can be wrong without diverging: note what says so."""
@@ -182,6 +190,13 @@ def _control(options: Mapping[str, Any]) -> averaging.StepControl:
 def _needs_full_emt(interval: SwitchingInterval) -> bool:
     """While a fault is on, or a pole waits for its current's zero."""
     return bool(interval.topology.waiting) or interval.topology.faulted
+
+
+def _oscillatory(interval: SwitchingInterval) -> list[str]:
+    """The states that are too fast for an explicit macro-step, and too slow to be averaged out."""
+    system, live = interval.system, interval.topology.in_service
+    states = zip(system.state_names, system.device_states, strict=False)
+    return [name for name, s in states if isinstance(s.field, Oscillatory) and live[s.device]]
 
 
 def _forcing(interval: SwitchingInterval) -> list[float]:

@@ -13,6 +13,7 @@ from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import DECIDE
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.hmm.averaging import Kernel, StepControl, macro_state, macro_steps
+from hmmlab.solvers.hmm.discrete import Drift, add_samples, carry, landing, with_discrete_rates
 from hmmlab.solvers.hmm.park import Park, compress, reconstruct, with_slow_rates
 from hmmlab.solvers.polynomial import state_at
 from hmmlab.solvers.recorder import Recorder, count_macro_step, due_sampler, next_sample, record
@@ -35,6 +36,7 @@ class Windows(Struct):
     between: np.ndarray  # u within the macro-step
     rates: np.ndarray  # of the devices, laid out like the state vector
     at_node: np.ndarray  # room for the state at a node
+    drift: Drift
     start: float = 0.0  # of the window
     node: int = 0  # its next one
     taken: float = np.nan  # the last macro-step
@@ -44,10 +46,10 @@ class Windows(Struct):
 
 
 def new_windows(
-    park: Park, kernel: Kernel, control: StepControl, fixed: float, start: float
+    park: Park, kernel: Kernel, control: StepControl, fixed: float, start: float, drift: Drift
 ) -> Windows:
     arrays = [*(aligned(park.size) for _ in range(6)), *aligned(2, park.layout.width)]
-    windows = Windows(kernel.offsets, kernel.slope, control, fixed, *arrays)
+    windows = Windows(kernel.offsets, kernel.slope, control, fixed, *arrays, drift)
     windows.start, windows.proposed = start, control.first
     return windows
 
@@ -79,7 +81,9 @@ def alternate(
             continue
         end = windows.start + offsets[-1]
         end = stop if end > stop - SAME_INSTANT else end
+        elapsed = recorder.time - windows.start
         status = micro_step(system, series, recorder, state, end, windows.fixed, windows.taken)
+        add_samples(windows.drift, recorder.clocks, elapsed)
         if status in (DIVERGED, TRIGGERED):
             return status
         if pause <= recorder.time < stop:
@@ -137,7 +141,8 @@ def _leap(
     step, windows.proposed = macro_steps(
         windows.control, windows.proposed, windows.latest[moving], windows.force[moving]
     )
-    reached = min(now + step, limit)
+    reached = landing(windows.drift, recorder.clocks, min(now + step, limit))
+    carry(windows.drift, recorder.clocks, reached)
     if not reached > now + SAME_INSTANT:
         return True
     step = windows.taken = reached - now
@@ -169,6 +174,7 @@ def _estimate_force(
 ) -> None:
     run_devices(system, FIELD, state, windows.rates, t, DECIDE)
     with_slow_rates(park, windows.averaged, windows.rates, force)
+    with_discrete_rates(windows.drift, windows.averaged, force)
 
 
 @internal

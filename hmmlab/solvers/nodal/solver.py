@@ -14,8 +14,9 @@ from hmmlab.circuit.compiled import CompiledSystem, active_end, copy
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled
+from hmmlab.solvers.clocks import step_limit, take_samples
 from hmmlab.solvers.fixed_step import DEAD_ZERO_SEQUENCE, FixedStep, finish_fixed_step
-from hmmlab.solvers.nodal.trapezoid import Work, new_work, restart, trapezoidal_step
+from hmmlab.solvers.nodal.trapezoid import Work, new_work, refresh, restart, trapezoidal_step
 from hmmlab.solvers.polynomial import Polynomial, new_polynomial, state_at
 from hmmlab.solvers.recorder import Recorder, next_sample
 from hmmlab.solvers.roots import first_crossing
@@ -40,13 +41,17 @@ def _advance(
         t, status = recorder.time, PAUSED
         if end > system.layout.zeros:
             end = active_end(system, state, DEAD_ZERO_SEQUENCE)
+        sampled = take_samples(system, recorder.clocks, state, t)
         if not work.slope_known:
             restart(system, work, state, t)
+        elif sampled:
+            refresh(system, work, recorder.clocks.kernels[:, 0], state, t)
         halved = work.halves_left > 0
         reached = t + (h / 2 if halved else h)
-        if reached >= stop - 1e-3 * h - SAME_INSTANT:
-            reached, status = stop, REACHED
-        cut = halved or status == REACHED
+        limit, cut = step_limit(recorder.clocks, stop), halved
+        if reached >= limit - 1e-3 * h - SAME_INSTANT:
+            cut = halved or limit == stop or abs(reached - limit) > 1e-6 * h
+            reached, status = limit, REACHED if limit == stop else PAUSED
         interpolating = cut or next_sample(recorder) < reached or len(system.crossing_weights) > 0
         if interpolating:
             copy(state[:end], table[0])
@@ -74,7 +79,8 @@ class Nodal(FixedStep):
 
     def __init__(self, system: System, recorder: Recorder, options: dict[str, Any]) -> None:
         super().__init__(system, recorder, options)
-        self.step = options["step"]
+        # Interpolating back to every sample would be of first order only.
+        self.step = min(options["step"], self.controllers.shortest)
         self.polynomial = new_polynomial(system.layout, 1)
 
     def enter(self, interval: SwitchingInterval, state: np.ndarray, switched: float) -> None:

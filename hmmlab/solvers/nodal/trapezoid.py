@@ -12,9 +12,9 @@ from hmmlab.circuit.compiled import CompiledSystem, copy, run_devices
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.circuit.packing import Entries, add_entries
-from hmmlab.compile.intrinsics import from_bits, size_bits
+from hmmlab.compile.intrinsics import call_kernel, from_bits, size_bits
 from hmmlab.compile.jit import internal
-from hmmlab.compile.lanes import FIELD, OBSERVE
+from hmmlab.compile.lanes import BLOCKS, FIELD, LANES, OBSERVE, PORTS
 from hmmlab.compile.pointwise import DECIDE, KEEP
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.nodal.companion import (
@@ -71,6 +71,21 @@ def restart(system: CompiledSystem, work: Work, state: np.ndarray, t: float) -> 
     """Make ready to step from the state vector that the last step did not leave."""
     run_devices(system, FIELD, state, work.slopes[0], t, DECIDE)
     copy(state[: system.layout.states], work.history)
+
+
+@internal
+def refresh(
+    system: CompiledSystem, work: Work, groups: np.ndarray, state: np.ndarray, t: float
+) -> None:
+    """`restart` for these groups alone, whose discrete states have changed."""
+    for i in range(len(groups)):
+        group = system.groups[groups[i]]
+        call_kernel(
+            group[FIELD], group, system.terminals, system.constants, state, state, work.slopes[0],
+            0, DECIDE, t, 1.0,
+        )  # fmt: skip
+        for port in range(group[PORTS], group[PORTS] + 2 * LANES * group[BLOCKS]):
+            work.history[port] = state[port]
 
 
 @internal
