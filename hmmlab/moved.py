@@ -13,9 +13,15 @@ from typing import Any
 MOVED = {
     "benchmark": "workbook.benchmark",
     "paper": "workbook.paper",
+    "plots.drawing": "plots.charts",
+    "plots.pictures": "plots.charts",
     "solvers.averaging": "solvers.hmm.averaging",
     "workbook.case": "workbook.case_page",
     "workbook.case_text": "workbook.case_page",
+    "workbook.paper.charts": "workbook.paper.figures",
+    "workbook.paper.scope": "workbook.paper.measured",
+    "workbook.paper.table_claims": "workbook.paper.ledger",
+    "workbook.paper.two_area_claims": "workbook.paper.ledger",
 }
 
 

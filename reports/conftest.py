@@ -4,7 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from hmmlab.workbook.paper.measured import FOLDER_VARIABLE
+from hmmlab.workbook.paper.measured import FOLDER_VARIABLE, THEOREMS_FILE
 
 # One case on each grid. The reports must cope with the absence of the others.
 CASES = ("S1", "S5", "S6")
@@ -14,7 +14,6 @@ def pytest_runtest_setup(item):
     if FOLDER_VARIABLE in os.environ:
         return
     from hmmlab.workbook.paper.experiment import measure
-    from hmmlab.workbook.paper.ledger import THEOREMS_FILE
     from hmmlab.workbook.paper.theorems import measure_theorems
 
     scratch = tempfile.TemporaryDirectory(prefix="hmmlab-reports-")

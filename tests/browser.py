@@ -10,16 +10,30 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import sync_playwright
 
-# For each Bokeh figure: the points in its data, and the pixels drawn in a colour other than grey.
-_FIGURES = """() => [...Bokeh.index.query(view => view.model.type == "Figure")].map(view => {
-    const canvas = view.canvas_view.compose().canvas;
-    const rgba = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+FIGURES = '[...Bokeh.index.query(view => view.model.type == "Figure")]'
+# For each figure: the points in its data, the pixels drawn in a colour other than grey, whether
+# each key of its legend is painted, whether that legend fits, and whether it has a hover tool.
+_FIGURES = (
+    FIGURES
+    + """.map(view => {
+    const pixels = c => c.getContext("2d").getImageData(0, 0, c.width, c.height).data;
+    const rgba = pixels(view.canvas_view.compose().canvas);
     let colored = 0;
     for (let i = 0; i < rgba.length; i += 4)
         colored += Math.max(...rgba.slice(i, i + 3)) - Math.min(...rgba.slice(i, i + 3)) > 30;
     const sizes = view.model.data_renderers.map(r => r.data_source.get_length() ?? 0);
-    return {points: sizes.reduce((a, b) => a + b, 0), colored};
+    const legends = [...view.views.query(v => v.model.type == "Legend")];
+    const entries = legends.flatMap(legend => legend.entries ?? []);
+    const [frame, ...boxes] = [view, ...entries].map(part => part.el.getBoundingClientRect());
+    return {
+        points: sizes.reduce((a, b) => a + b, 0),
+        colored,
+        keys: entries.map(entry => pixels(entry.glyph.canvas).some(Boolean)),
+        legend_fits: boxes.every(box => box.left >= frame.left && box.right <= frame.right),
+        hover: view.model.toolbar.tools.some(tool => tool.type == "HoverTool"),
+    };
 })"""
+)
 _SETTLED = "() => window.Bokeh?.documents?.length && Bokeh.documents.every(d => d.is_idle)"
 
 

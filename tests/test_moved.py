@@ -1,10 +1,23 @@
-"""The import paths of earlier releases lead to today's modules."""
+"""All that earlier releases' notebooks and manuals import is still there."""
 
+import tomllib
+from functools import reduce
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
 from hmmlab.moved import MOVED
+
+RELEASED = tomllib.loads(Path(__file__).with_name("released_names.toml").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("module", RELEASED)
+def test_a_released_name_can_be_imported(module):
+    for name in RELEASED[module].split():
+        imported, *attributes = name.split(".")
+        exec(f"from {module} import {imported} as found", scope := {})
+        assert reduce(getattr, attributes, scope["found"]) is not None
 
 
 @pytest.mark.parametrize("earlier", MOVED)
@@ -13,10 +26,6 @@ def test_an_earlier_path_gives_the_same_module(earlier):
 
 
 def test_a_moved_package_brings_its_modules():
-    from hmmlab.paper import plan
-    from hmmlab.paper.scope import scope
-
-    assert plan is import_module("hmmlab.workbook.paper.plan")
-    assert scope is import_module("hmmlab.workbook.paper.scope").scope
+    assert import_module("hmmlab.paper.plan") is import_module("hmmlab.workbook.paper.plan")
     with pytest.raises(ModuleNotFoundError):
         import_module("hmmlab.paper.absent")

@@ -40,8 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"{job.name:{width}}  {job.title}{' (only if named)' if job.on_request else ''}")
         return 0
 
+    from hmmlab.workbook.index import write_summary
     from hmmlab.workbook.pipeline import build
-    from hmmlab.workbook.summary import write_summary
 
     folder = arguments.out.expanduser()
     index = (folder / "index.html").resolve().as_uri()

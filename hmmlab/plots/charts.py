@@ -1,94 +1,99 @@
-"""Charts as plain numbers, which `drawing` shows live and `pictures` saves as images."""
+"""Charts of measured points, as HoloViews overlays and as PNG images."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import io
+from collections.abc import Sequence
+from typing import Any
 
+import holoviews as hv
 import numpy as np
 
+from hmmlab.plots import style
 
-@dataclass(frozen=True)
-class Line:
-    """Measured points, each with its setting; or, with no settings, a curve from theory."""
-
-    label: str
-    color: str
-    x: np.ndarray
-    y: np.ndarray
-    settings: Sequence[str] = ()
-    diverged: Sequence[float] = ()  # the x of runs that gave no y
-    y_range: Sequence[tuple[float, float]] = ()  # of each point, among the rounds of its timing
-    x_range: Sequence[tuple[float, float]] = ()
-
-    @property
-    def whiskers(self) -> list[tuple[float, float, float, float]]:
-        """The ranges as segments x0, y0, x1, y1."""
-        upright = [(x, low, x, high) for x, (low, high) in zip(self.x, self.y_range, strict=False)]
-        level = [(low, y, high, y) for y, (low, high) in zip(self.y, self.x_range, strict=False)]
-        return upright + level
+_AXES = "x", "y"
+_CROSS = {"marker": "x", "size": 9, "line_width": 2}
 
 
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    x_label: str
-    y_label: str
-    lines: list[Line] = field(default_factory=list)
-    log_x: bool = False
-    log_y: bool = False
-
-    def x_ticks(self) -> list[tuple[float, str]]:
-        """1, 2 and 5 in each decade that a logarithmic x comes near. None on a linear one."""
-        values = [x for line in self.lines for x in line.x]
-        if not self.log_x or not values:
-            return []
-        ticks = (digit * 10.0**power for power in range(-4, 5) for digit in (1, 2, 5))
-        return [(x, f"{x:g}") for x in ticks if min(values) / 1.2 <= x <= max(values) * 1.2]
-
-    def layout(self) -> tuple[tuple[float, float], dict[str, float]]:
-        """The range of y, and a height above all data for each line's marks of divergence."""
-        values = np.concatenate([[], *(line.y for line in self.lines)])
-        values = values[np.isfinite(values) & (values > 0)]
-        values = values if values.size else np.array([1.0])
-        low, high = (
-            (np.log10(values.min()), np.log10(values.max())) if self.log_y else (0, values.max())
-        )
-        gap = 0.07 * ((high - low) or 1)
-        marked = [line.label for line in self.lines if len(line.diverged)]
-        heights = high + gap * np.arange(1, len(marked) + 2)
-        bottom = 10 ** (low - gap) if self.log_y else 0
-        *marks, top = 10**heights if self.log_y else heights
-        return (bottom, top), dict(zip(marked, marks, strict=True))
+def curve(x: Any, y: Any, label: str, color: str, dashed: bool = False) -> hv.Curve:
+    look = {"color": color, "line_width": 1.5, "line_dash": "dashed" if dashed else "solid"}
+    return hv.Curve((x, y), *_AXES, label=label).opts(**look)
 
 
-@dataclass(frozen=True)
-class Bars:
-    """For each label of `values` (a method's name comes first in it), a bar for each case."""
+def points(x: Any, y: Any, label: str, color: str, settings: Sequence[str] = ()) -> hv.Scatter:
+    """Pointing at one shows its entry of `settings`."""
+    if not settings:
+        return hv.Scatter((x, y), *_AXES, label=label).opts(color=color, size=5)
+    dots = hv.Scatter((x, y, settings), "x", ["y", "setting"], label=label)
+    return dots.opts(color=color, size=6, hover_tooltips=["setting", "x", "y"])
 
-    title: str
-    y_label: str
-    values: Mapping[str, Mapping[str, float]]
 
-    @property
-    def cases(self) -> list[str]:
-        return list(dict.fromkeys(case for values in self.values.values() for case in values))
+def error_bars(ends: Sequence[tuple[float, float, float, float]], color: str) -> hv.Curve:
+    """Pale bars, each from (x0, y0) to (x1, y1)."""
+    path = [end for x0, y0, x1, y1 in ends for end in ((x0, y0), (x1, y1), (np.nan, np.nan))]
+    return hv.Curve(path, *_AXES).opts(color=color, line_width=5, alpha=0.35)
 
-    @property
-    def width(self) -> float:
-        return 0.8 / len(self.values)
 
-    def placed(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """The left edges and heights of each label's bars, where case i is centred on i."""
-        return {
-            label: (
-                np.array([self.cases.index(case) for case in values]) - 0.4 + index * self.width,
-                np.array(list(values.values())),
-            )
-            for index, (label, values) in enumerate(self.values.items())
-            if values
-        }
+def chart(
+    layers: list[Any],
+    title: str,
+    xlabel: str,
+    ylabel: str,
+    diverged: Sequence[tuple[str, Sequence[float]]] = (),
+    **options: Any,
+) -> hv.Overlay:
+    """`diverged` has, for each colour, the x of runs that gave no y: crosses above all the data."""
+    x, y = (np.concatenate([[], *(layer[axis] for layer in layers)]) for axis in _AXES)
+    shown = y[np.isfinite(y) & (y > 0)]
+    low, high = (shown.min(), shown.max()) if shown.size else (1.0, 1.0)
+    logy, crosses = options.get("logy"), [entry for entry in diverged if entry[1]]
+    gap = max(high / low, 2) ** 0.07 if logy else 1.07
+    for row, (color, at) in enumerate(crosses, start=1):
+        marks = hv.Scatter((at, [high * gap**row] * len(at)), *_AXES)
+        layers = [*layers, marks.opts(color=color, **_CROSS)]
+    if crosses:
+        key = hv.Scatter([(np.nan, np.nan)], *_AXES, label="diverged")
+        layers.append(key.opts(color=style.INK, **_CROSS))
+    frame = {"ylim": (low / gap if logy else 0, high * gap ** (len(crosses) + 1)), "height": 380}
+    if options.get("logx") and x.size and np.nanmax(x) < 1000 * np.nanmin(x):
+        ticks = np.outer(10.0 ** np.arange(-9, 6), [1, 2, 5]).ravel()
+        near = ticks[(ticks > np.nanmin(x) / 1.2) & (ticks < np.nanmax(x) * 1.2)]
+        frame["xticks"] = [(tick, f"{tick:g}") for tick in near.tolist()] or None
+    labels = {"title": title, "xlabel": xlabel, "ylabel": ylabel, "padding": 0.05}
+    return style.framed(layers, **labels | frame | options)
 
-    @staticmethod
-    def text(height: float) -> str:
-        return f"{height:.2g}" if height < 10 else f"{height:.0f}"
+
+def draw(figure: hv.Overlay, **options: Any) -> hv.Overlay:
+    return figure.opts(**options) if options else figure
+
+
+def side_by_side(*figures: hv.Overlay, **options: Any) -> hv.Layout:
+    return style.panels([draw(figure, **options) for figure in figures] or [style.framed([])])
+
+
+def picture(figure: hv.Overlay, inches: tuple[float, float] = (6.4, 4.0)) -> bytes:
+    """A `chart` as a PNG file, for a page without scripts."""
+    from matplotlib.figure import Figure
+
+    canvas, frame = Figure(figsize=inches, layout="constrained"), figure.opts.get().kwargs
+    axes, keys = canvas.add_subplot(), {}
+    for layer in figure:
+        look = layer.opts.get().kwargs
+        line = "--" if look.get("line_dash") == "dashed" else "-"
+        form = line if isinstance(layer, hv.Curve) else look.get("marker", "o")
+        pen = {"color": look.get("color"), "alpha": look.get("alpha"), "lw": look.get("line_width")}
+        (drawn,) = axes.plot(layer["x"], layer["y"], form, markersize=4.5, **pen)
+        if layer.label:
+            keys[layer.label] = drawn
+    axes.set(**{f"{axis}scale": "log" for axis in _AXES if frame.get(f"log{axis}")})
+    axes.set(xlabel=frame["xlabel"], ylabel=frame["ylabel"], ylim=frame["ylim"], axisbelow=True)
+    if ticks := dict(frame.get("xticks") or ()):
+        axes.set_xticks(list(ticks), list(ticks.values()), fontsize=9)
+        axes.set_xticks([], minor=True)
+    axes.set_title(frame["title"], loc="left", fontsize=11, fontweight="bold")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color=style.GRID)
+    legend: Any = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
+    canvas.legend(keys.values(), keys, ncols=round(inches[0] / 2.2), **legend)
+    canvas.savefig(file := io.BytesIO(), format="png", dpi=120, metadata={"Software": None})
+    return file.getvalue()

@@ -17,8 +17,6 @@ Signals = Mapping[str, xr.DataArray]
 _UNDER = "benchmark"
 _DASHES = {"auto": (5, 4)}  # so that a curve does not hide the one that it agrees with
 _MACHINES_SHOWN = 6
-_CRESTS = 100
-_NO_ERROR = 1e-9
 _GEARS = {0: "micro (full EMT)", 1: "middle", 2: "macro"}
 
 
@@ -26,29 +24,29 @@ def overlaid(
     signals: Signals, span: Span | None = None, resolved: xr.DataArray | None = None, **options: Any
 ) -> hv.Overlay:
     """One signal of each run over the benchmark's, with hmm's `resolved` windows shaded."""
-    layers = [_curve(name, signal, span) for name, signal in signals.items()]
+    layers = [
+        traces.trace(signal, *_legend(name), span, line_width=4.5 if name == _UNDER else 1.3).opts(
+            line_dash=_DASHES.get(name, "solid")
+        )
+        for name, signal in signals.items()
+    ]
     if resolved is not None:
         windows = traces.micro_windows(resolved, span)
-        layers.insert(0, traces.shading(windows, style.method_color("hmm"), "hmm's micro windows"))
+        label, color = _legend("hmm")
+        layers.insert(0, traces.shading(windows, color, f"windows of {label}"))
     axes = {"xlabel": traces.TIME.label, "ylabel": style.axis_label(signals[_UNDER])}
     limits = {"padding": (0, 0.06)} | ({} if span is None else {"xlim": span})
-    return style.framed(hv.Overlay(layers), **axes | limits | options)
+    return style.framed(layers, **axes | limits | options)
 
 
 def envelopes(signals: Signals, views: Mapping[str, Span], **options: Any) -> hv.Overlay:
     """A waveform over the whole run by its highs and lows, with the `views` marked."""
     layers = [
-        traces.band(signal, style.method_label(name), style.method_color(name), 0.6)
-        if name == _UNDER
-        else traces.band(signal, style.method_label(name), style.method_color(name)).opts(
-            line_dash=_DASHES.get(name, "solid")
-        )
+        traces.band(signal, *_legend(name), fill=0.6 * (name == _UNDER))
         for name, signal in signals.items()
     ]
-    layers.append(
-        traces.shading(np.array([*views.values()]), style.HIGHLIGHT, "shown close up", 0.3)
-    )
-    return style.framed(hv.Overlay(layers), **{"padding": (0, 0.06), "height": 340} | options)
+    layers.append(traces.shading(np.array([*views.values()]), style.HIGHLIGHT, "close-ups", 0.3))
+    return style.framed(layers, **{"padding": (0, 0.06), "height": 340} | options)
 
 
 def close_ups(signals: Signals, views: Mapping[str, Span], resolved: xr.DataArray) -> hv.Layout:
@@ -65,14 +63,12 @@ def speeds(signals: Signals) -> hv.Layout:
     swing = (benchmark - benchmark.mean("machine")).std("time")
     shown = np.sort(np.argsort(-swing.values)[:_MACHINES_SHOWN])
     count = benchmark.sizes["machine"]
-    title = "Benchmark" + (
-        f": the {len(shown)} of {count} that swing most" if count > len(shown) else ""
-    )
+    title = "Benchmark" + f": the {len(shown)} of {count} that swing most" * (count > len(shown))
     worst = abs(signals["hmm"] - benchmark).max("time").idxmax().item()
     one = {name: signal.sel(machine=worst) for name, signal in signals.items()}
     figures = [
         traces.lines(benchmark.isel(machine=shown), title=title, padding=(0, 0.06)),
-        overlaid(one, title=f"Machine {worst}, where hmm is furthest from the benchmark"),
+        overlaid(one, title=f"Machine {worst}, where {style.MODIFIED} is furthest off"),
     ]
     return style.panels(figures, columns=1)
 
@@ -89,25 +85,15 @@ def step_sizes(runs: Mapping[str, xr.Dataset]) -> hv.Layout:
                 dots = hv.Scatter(traces.trace(taken), label=label)
                 layers.append(dots.opts(color=style.series_color(number), size=3))
         axes = {"ylabel": "step (s)", "logy": True, "xlim": (0, float(run.time[-1]))}
-        figures.append(style.framed(hv.Overlay(layers), title=style.method_label(name), **axes))
+        figures.append(style.framed(layers, title=style.method_label(name), **axes))
     return style.panels(figures)
 
 
 def error_crests(errors: Signals, **options: Any) -> hv.Overlay:
-    """Errors ripple with the waveform, so the curves join their crests."""
-    layers = []
-    for name, error in errors.items():
-        time, _, high = traces.envelope(error.time, error, _CRESTS)
-        crests = xr.DataArray(high, {"time": time}, attrs=error.attrs)
-        color = style.method_color(name)
-        layers.append(
-            traces.trace(crests.where(crests > _NO_ERROR), style.method_label(name), color)
-        )
-    return style.framed(
-        hv.Overlay(layers), **{"logy": True, "padding": (0, 0.05), "height": 360} | options
-    )
+    """Each run's largest error in every interval, on a logarithmic axis."""
+    layers = [traces.peaks(error, *_legend(name)) for name, error in errors.items()]
+    return style.framed(layers, **{"logy": True, "padding": (0, 0.05), "height": 360} | options)
 
 
-def _curve(name: str, signal: xr.DataArray, span: Span | None) -> hv.Curve:
-    look = {"line_width": 4.5 if name == _UNDER else 1.3, "line_dash": _DASHES.get(name, "solid")}
-    return traces.trace(signal, style.method_label(name), style.method_color(name), span, **look)
+def _legend(name: str) -> tuple[str, str]:
+    return style.method_label(name), style.method_color(name)

@@ -15,11 +15,11 @@ _TIPS = [("frequency", "@frequency{0.00} Hz"), ("value", "@x{0.000} + j @y{0.000
 
 
 def impedance(scans: xr.Dataset | Mapping[str, xr.Dataset], **options: Any) -> hv.Layout:
-    """The size and angle of `hl.impedance`. Several scans, by their labels, are drawn together."""
+    """The magnitude and angle of `hl.impedance`. Several scans are given by their labels."""
     if isinstance(scans, xr.Dataset):
         scans = {f"bus {scans.attrs.get('bus', '')}": scans}
     values = {label: scan.resistance + 1j * scan.reactance for label, scan in scans.items()}
-    return _size_and_angle(values, "impedance", options)
+    return _bode(values, "impedance", options)
 
 
 def dq(matrix: xr.Dataset, **options: Any) -> hv.Layout:
@@ -29,31 +29,25 @@ def dq(matrix: xr.Dataset, **options: Any) -> hv.Layout:
     else:
         name, values = "impedance", matrix.resistance + 1j * matrix.reactance
     entries = {"dq"[i] + "dq"[j]: values[:, i, j] for i in range(2) for j in range(2)}
-    return _size_and_angle(entries, name, options)
+    return _bode(entries, name, options)
 
 
-def _size_and_angle(
-    values: Mapping[str, xr.DataArray], name: str, options: dict[str, Any]
-) -> hv.Layout:
-    sizes: list[hv.Curve] = []
+def _bode(values: Mapping[str, xr.DataArray], name: str, options: dict[str, Any]) -> hv.Layout:
+    magnitudes: list[hv.Curve] = []
     angles: list[hv.Curve] = []
     for index, (label, value) in enumerate(values.items()):
         value = value.isel(frequency=value.frequency > 0).sortby("frequency")
         across = hv.Dimension("frequency", label=style.axis_label(value.frequency))
-        look = {"color": style.series_color(index), "line_width": 1.8, "tools": ["hover"]}
+        look = {"color": style.series_color(index), "line_width": 1.8}
         for curves, part, up in (
-            (sizes, abs(value.values), hv.Dimension("size", label=f"{name} (pu)")),
+            (magnitudes, abs(value.values), hv.Dimension("magnitude", label=f"{name} (pu)")),
             (angles, np.angle(value.values, deg=True), hv.Dimension("angle", unit="degrees")),
         ):
             curves.append(hv.Curve((value.frequency, part), across, up, label=label).opts(**look))
     frame = {"logx": True, "height": 340} | options
     turn = {"ylim": (-190, 190), "yticks": [-180, -90, 0, 90, 180]}
-    return style.panels(
-        [
-            style.framed(hv.Overlay(sizes), logy=True, **frame),
-            style.framed(hv.Overlay(angles), **turn | frame),
-        ]
-    )
+    figures = [style.framed(magnitudes, logy=True, **frame), style.framed(angles, **turn | frame)]
+    return style.panels(figures)
 
 
 def nyquist(found: xr.Dataset, reach: float = 2.5, **options: Any) -> hv.Overlay:
@@ -79,4 +73,4 @@ def nyquist(found: xr.Dataset, reach: float = 2.5, **options: Any) -> hv.Overlay
         "width": style.HALF_WIDTH,
         "height": style.HALF_WIDTH + 40,
     }
-    return style.framed(hv.Overlay([*layers, circle, critical]), **frame | options)
+    return style.framed([*layers, circle, critical], **frame | options)

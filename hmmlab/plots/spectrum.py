@@ -15,7 +15,7 @@ from hmmlab.plots import style
 _GROWTH = hv.Dimension("growth_rate", label="growth rate (1/s)")
 _FREQUENCY = hv.Dimension("frequency", label="frequency (Hz)")
 _SLOWEST = 0.02  # Hz
-_AT_REST = 1e-6  # 1/s: growth below this is rounding
+_LEAST_GROWTH = 1e-6  # 1/s: growth below this is rounding
 _MARKERS = ("circle", "triangle", "square", "diamond")
 _TIPS = [
     ("frequency", "@frequency{0.000} Hz"),
@@ -40,13 +40,13 @@ def spectrum(
         look = {"color": style.series_color(index), "marker": _MARKERS[index % len(_MARKERS)]}
         layers.append(points.opts(size=9, fill_alpha=0.35, hover_tooltips=_TIPS, **look))
     every = pd.concat(tables.values())
-    if len(growing := every[every.growth_rate > _AT_REST]):
+    if len(growing := every[every.growth_rate > _LEAST_GROWTH]):
         rings = hv.Points(growing, [_GROWTH, _FREQUENCY], [], label="growing")
         layers.append(rings.opts(size=20, fill_alpha=0, color=style.ALERT, line_width=2))
     right = every.growth_rate.to_numpy().max(initial=0.0) + 0.08 * fastest_decay
     frame = {"logy": True, "xlim": (-fastest_decay, right), "height": 400, "padding": 0.06}
     labels = {"xlabel": _GROWTH.label, "ylabel": _FREQUENCY.label}
-    return style.framed(hv.Overlay(layers), **frame | labels | options)
+    return style.framed(layers, **frame | labels | options)
 
 
 def participation(mode: xr.Dataset, count: int = 8, **options: Any) -> hv.Bars:

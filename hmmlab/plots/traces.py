@@ -1,4 +1,4 @@
-"""Signals over time. A long one is drawn by its lows and highs, so a 60 Hz wave never aliases."""
+"""Signals over time, drawn so that they are true at every zoom that their figure allows."""
 
 from __future__ import annotations
 
@@ -13,8 +13,11 @@ from hmmlab.plots import style
 
 BINS = 900  # about one for each pixel
 TIME = hv.Dimension("time", label="time (s)")
+MOST_SAMPLES = 130_000  # of a curve that is drawn whole: two minutes at 1 ms
 _BIN_WIDTHS = 0.02, 0.05  # s: a whole cycle at 50 or 60 Hz, yet less than a fault
 _SAMPLES_IN_A_BIN = 25  # with fewer, the highest of them misses the crest by a varying amount
+_PEAKS = 150  # intervals of an error's curve
+_NO_ERROR = 1e-9
 
 Span = tuple[float, float]
 Array = NDArray[np.float64]
@@ -28,29 +31,30 @@ def thinned(time: ArrayLike, values: ArrayLike, bins: int = BINS) -> tuple[Array
     time, values = np.asarray(time, float), np.asarray(values, float)
     if time.size <= 4 * bins:
         return time, values
-    starts = _bin_starts(time, bins)
-    owner = np.repeat(np.arange(starts.size), np.diff(starts, append=time.size))
+    starts = bin_starts(time, bins)
+    bin_of = np.repeat(np.arange(starts.size), np.diff(starts, append=time.size))
     keep = [np.array([0, time.size - 1]), np.flatnonzero(np.diff(np.isnan(values))) + 1]
     for extreme in (np.fmin, np.fmax):
-        hits = np.flatnonzero(values == extreme.reduceat(values, starts)[owner])
-        keep.append(hits[np.diff(owner[hits], prepend=-1) > 0])
+        hits = np.flatnonzero(values == extreme.reduceat(values, starts)[bin_of])
+        keep.append(hits[np.diff(bin_of[hits], prepend=-1) > 0])
     kept = np.unique(np.concatenate(keep))
     return time[kept], values[kept]
 
 
 def envelope(time: ArrayLike, values: ArrayLike, bins: int = BINS) -> tuple[Array, Array, Array]:
-    """Times, lows and highs of a waveform, over intervals that each hold a whole cycle."""
+    """Times, lows and highs of a waveform: stairs whose treads each hold a whole cycle."""
     time, values = np.asarray(time, float), np.asarray(values, float)
     spacing = np.median(np.diff(time, prepend=time[0]))
     width = np.clip(_SAMPLES_IN_A_BIN * spacing, *_BIN_WIDTHS)
-    starts = _bin_starts(time, int(np.clip(np.ptp(time) / width, 1, bins)))
-    middles = (time[starts] + time[np.append(starts[1:], time.size) - 1]) / 2
-    return middles, np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    starts = bin_starts(time, int(np.clip(np.ptp(time) / width, 1, bins)))
+    edges = np.column_stack([time[starts], time[np.append(starts[1:], time.size) - 1]]).ravel()
+    lows, highs = (extreme.reduceat(values, starts).repeat(2) for extreme in (np.fmin, np.fmax))
+    return edges, lows, highs
 
 
-def _bin_starts(time: Array, bins: int) -> NDArray[np.intp]:
-    edges = np.linspace(time[0], time[-1], bins, endpoint=False)
-    return np.unique(np.searchsorted(time, edges))
+def bin_starts(time: Array, bins: int) -> NDArray[np.intp]:
+    """The first sample in each of `bins` equal intervals that has one."""
+    return np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], bins, endpoint=False)))
 
 
 def trace(
@@ -60,10 +64,17 @@ def trace(
     span: Span | None = None,
     **options: Any,
 ) -> hv.Curve:
-    """One signal, over `span` or the whole run, as a curve of a few thousand points at most."""
+    """One signal, over `span` or the whole run, through every sample.
+
+    Beyond `MOST_SAMPLES` it is thinned, and a framed figure zooms only as far as that is unseen.
+    """
     if span is not None:
         signal = signal.sel(time=slice(*span))
-    curve = hv.Curve(thinned(signal.time, signal), TIME, _value(signal), label=label)
+    points, across = (signal.time.values, signal.values), TIME
+    if signal.size > MOST_SAMPLES:
+        bins = MOST_SAMPLES // 4
+        points, across = thinned(*points, bins), TIME.clone(step=float(np.ptp(points[0])) / bins)
+    curve = hv.Curve(points, across, _value(signal), label=label)
     return curve.opts(backend="bokeh", **{"color": color, "line_width": 1.5} | options)
 
 
@@ -78,6 +89,13 @@ def band(signal: xr.DataArray, label: str = "", color: str = style.INK, fill: fl
     return curve.opts(color=color, line_width=1.2, backend="bokeh")
 
 
+def peaks(error: xr.DataArray, label: str, color: str) -> hv.Curve:
+    """An error ripples with the waveform, so each tread is its largest value in that interval."""
+    time, _, high = envelope(error.time, error, _PEAKS)
+    stairs = xr.DataArray(np.where(high > _NO_ERROR, high, np.nan), {"time": time})
+    return trace(stairs.assign_attrs(error.attrs), label, color)
+
+
 def lines(signals: xr.DataArray, span: Span | None = None, **options: Any) -> hv.Overlay:
     """A framed figure of a variable over time and one more dimension, a curve for each label."""
     (across,) = (name for name in signals.dims if name != "time")
@@ -86,7 +104,7 @@ def lines(signals: xr.DataArray, span: Span | None = None, **options: Any) -> hv
         for index, label in enumerate(signals[across].values)
     ]
     legible = len(curves) <= len(style.SERIES_COLORS)
-    return style.framed(hv.Overlay(curves), **{"show_legend": legible} | options)
+    return style.framed(curves, **{"show_legend": legible} | options)
 
 
 def micro_windows(resolved: xr.DataArray, span: Span | None = None) -> Array:

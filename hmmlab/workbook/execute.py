@@ -21,7 +21,7 @@ from papermill.exceptions import PapermillExecutionError
 
 import hmmlab
 from hmmlab import checks
-from hmmlab.workbook.jobs import Job
+from hmmlab.workbook.contents import Job
 from hmmlab.workbook.parameters import assigned_names
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -18,7 +18,7 @@ from pygments.lexers import PythonLexer
 
 from hmmlab.files import replacing
 from hmmlab.version import __version__
-from hmmlab.workbook.jobs import Job
+from hmmlab.workbook.contents import Job
 
 _markdown = mistune.create_markdown(escape=False, plugins=["table"])
 _TITLE = re.compile(r"\A# .*")  # the job's own title takes its place

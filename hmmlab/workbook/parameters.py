@@ -38,6 +38,10 @@ def number(name: str, value: Any, **bounds: float) -> float:
     return checks.number(name, value, **bounds)
 
 
+def optional(name: str, value: Any, **bounds: float) -> float | None:
+    return None if value is None else number(name, value, **bounds)
+
+
 def given(**values: Any) -> dict[str, float]:
     """Those of `values` that are not None, as numbers."""
     return {name: number(name, value) for name, value in values.items() if value is not None}

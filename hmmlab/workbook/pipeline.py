@@ -4,24 +4,31 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import locket
 import nbformat
 
 from hmmlab.errors import InputError
 from hmmlab.files import replacing
-from hmmlab.workbook import receipts
-from hmmlab.workbook.ahead import compiling
+from hmmlab.workbook import records
+from hmmlab.workbook.contents import Job
 from hmmlab.workbook.execute import Kernel, execute, kernel_environment, parameters_of
 from hmmlab.workbook.index import write_index
-from hmmlab.workbook.jobs import Job
 from hmmlab.workbook.pages import notebook_page, write_text
 from hmmlab.workbook.timing import alone
 
 Say = Callable[[str], None]
+# In the order in which the notebooks need them. With no delay, hmm compiles only its own part.
+_COMPILE = """import hmmlab as hl
+for method, options in {"rk4": {}, "hmm": {"delay": 0}, "nodal": {}, "rk45": {}}.items():
+    hl.simulate(hl.Scenario(hl.load("kundur_ibr"), [], 0.01), method, **options)"""
 
 
 def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) -> list[Job]:
@@ -32,19 +39,19 @@ def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) ->
         parameters_of(job)
         _protect(folder / f"{job.name}.ipynb")
     (folder / "runs").mkdir(parents=True, exist_ok=True)
-    timed = [job for job in jobs if job.section == "Cases" and receipts.reason_to_run(folder, job)]
-    with _sole_writer(folder), compiling(kernel_environment(), bool(timed)) as compiled:
+    timed = [job for job in jobs if job.section == "Cases" and records.reason_to_run(folder, job)]
+    with _sole_writer(folder), _compiling(bool(timed)) as compiled:
         failed, kernel = [], Kernel(folder, compiled)
         try:
             for position, job in enumerate(jobs):
                 title = f"[{position + 1}/{len(jobs)}] {job.name}"
-                reason = receipts.reason_to_run(folder, job)
+                reason = records.reason_to_run(folder, job)
                 if not reason:
                     say(f"{title}: up to date")
                     continue
                 say(f"{title}: running" + ("" if reason == "new" else f" ({reason})"))
                 with alone(say):
-                    receipts.discard(folder, job)
+                    records.discard(folder, job)
                     write_index(folder, listed, pending=jobs[position:])
                     seconds, failure = _run(job, folder, kernel)
                 say(f"{title}: " + (f"FAILED, {failure}" if failure else f"{seconds:.0f} s"))
@@ -59,18 +66,18 @@ def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) ->
 
 
 def _run(job: Job, folder: Path, kernel: Kernel) -> tuple[float, str]:
-    started, made_from = time.perf_counter(), receipts.ingredients(folder, job)
+    started, made_from = time.perf_counter(), records.inputs_of(folder, job)
     notebook, failure = execute(job, kernel)
     absent = [name for name in job.outputs if not (folder / name).is_file()]
     if absent and not failure:
         failure = f"the notebook did not write {', '.join(absent)}"
     if failure:  # no report may read half of a job's results
-        receipts.discard(folder, job)
+        records.discard(folder, job)
     with replacing(folder / f"{job.name}.ipynb") as scratch:
         nbformat.write(notebook, scratch)
     write_text(folder / f"{job.name}.html", notebook_page(job, notebook, failure))
     seconds = time.perf_counter() - started
-    receipts.write(folder, job, seconds, failure, made_from)
+    records.write(folder, job, seconds, failure, made_from)
     return seconds, failure
 
 
@@ -98,3 +105,18 @@ def _sole_writer(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+@contextlib.contextmanager
+def _compiling(wanted: bool) -> Iterator[Callable[[], object]]:
+    """Compiles some solvers on a second core. Yields a function that waits for the end of that."""
+    if not wanted or (os.cpu_count() or 1) < 2:
+        yield lambda: None
+        return
+    command, unread = [sys.executable, "-P", "-c", _COMPILE], subprocess.DEVNULL
+    streams: Any = {"stdin": unread, "stdout": unread, "stderr": unread}
+    with subprocess.Popen(command, env=kernel_environment(), **streams) as process:
+        try:
+            yield process.wait  # a failure only costs a later compilation
+        finally:
+            process.kill()

@@ -8,7 +8,14 @@ from hmmlab.grid.cases import paper_cases
 from hmmlab.simulation.simulate import checked_options
 from hmmlab.workbook.contents import all_jobs
 from hmmlab.workbook.paper import experiment, ledger, plan, printed
-from hmmlab.workbook.paper.measured import Measured, case_path, open_measured
+from hmmlab.workbook.paper.measured import (
+    FOLDER_VARIABLE,
+    START_VARIABLE,
+    Measured,
+    case_path,
+    open_measured,
+    search,
+)
 from hmmlab.workbook.paper.verdicts import Diverged, Verdict
 
 UNSTABLE = plan.Run.of("rk4", step=1e-3)
@@ -23,7 +30,10 @@ def study(monkeypatch):
 
 
 def accuracy(folder):
-    found = ledger.sections(Measured(folder))["Two-area grid"]
+    measured = Measured(folder)
+    assert {finding.verdict for finding in ledger.two_area(measured)} == {Verdict.MISSING}
+    measured.datasets["S2"][0] = measured.datasets["S2"][0].assign_attrs(size="short")
+    found = ledger.sections(measured)["Two-area grid"]
     return next(f.verdict for f in found if f.claim.startswith("S2") and "error" in f.claim)
 
 
@@ -105,6 +115,31 @@ def test_every_page_in_the_map_of_the_paper_is_built():
     built = {"index", *(job.name for job in jobs)}
     assert set(re.findall(r"`([\w-]+)\.html`", text)) <= built
     assert [job.name for job in jobs if not job.source.is_file()] == []
+
+
+def test_a_run_that_a_reader_adds_is_made_once_and_timed_on_the_same_scale(study):
+    measured, own = Measured.of(experiment.measure("S2", "trial")), plan.Run.of("rk4", step=2e-5)
+    for _ in range(2):
+        experiment.add_runs(measured, ["S1", "S2"], [plan.TAYLOR, own])
+    assert [list(stored.run) for stored in measured.datasets["S2"][1:]] == [[own.key]]
+    assert measured.score("S2", own, "micro_steps") == pytest.approx(1.5 / 2e-5, rel=1e-3)
+    assert measured.speedup("S2", own, plan.TAYLOR).median > 0
+
+
+@pytest.mark.parametrize(("folder", "beside"), [("", "start"), ("out", "start"), ("out", "lab")])
+def test_results_are_found_from_where_the_lab_was_started(tmp_path, monkeypatch, folder, beside):
+    (here := tmp_path / "far" / "lab" / "reports").mkdir(parents=True)
+    monkeypatch.chdir(here)
+    monkeypatch.setenv(START_VARIABLE, str(tmp_path / "start"))
+    monkeypatch.delenv(FOLDER_VARIABLE, raising=False)
+    out = {"start": tmp_path / "start", "lab": here.parent}[beside] / (folder or "hmmlab-results")
+    with pytest.raises(hl.InputError, match=re.escape(str(out))):
+        open_measured(folder)
+    (out / "runs").mkdir(parents=True)
+    (out / "runs" / "S1.ledger.nc").touch()
+    assert search(folder, "runs/S1.*.nc") == (out, "")
+    found, advice = search(folder, "runs/theorems.nc")
+    assert found is None and f"not in {out}." in advice
 
 
 def test_bad_arguments_are_named(tmp_path):

@@ -47,8 +47,6 @@ SPOILED = {
     1: lambda r: {"mean_step": r.mean_step / r.order},
     2: lambda r: {"force_error": r.force_error * r.ratio**2.5},
     3: lambda r: {"force_error": r.force_error / r.ratio**0.2},
-    4: lambda r: {"speedup": r.speedup / r.period**0.2},
-    5: lambda r: {"complexity": r.complexity * r.epsilon**0.2},
 }
 
 
@@ -57,6 +55,16 @@ def test_a_wrong_result_flips_its_verdict_alone(results, claim):
     before, after = borne_out(results), borne_out(results.assign(SPOILED[claim](results)))
     assert before[claim]
     assert np.flatnonzero(np.not_equal(before, after)).tolist() == [claim]
+
+
+def test_theorem_1_holds_only_with_the_powers_that_it_states(results):
+    stated = theorem1.predicted_exponents()
+    ideal = results.period ** stated.sel(power_of="H", drop=True)
+    ideal = (ideal * results.epsilon ** stated.sel(power_of="ε", drop=True)).to_dataset("quantity")
+    assert borne_out(results)[4:6] == [False, False]
+    assert borne_out(results.assign(ideal))[4:6] == [True, True]
+    off = results.assign(ideal).assign(complexity=ideal.complexity * results.epsilon**0.06)
+    assert borne_out(off)[4:6] == [True, False]
 
 
 def test_a_speedup_of_h_over_epsilon_would_bear_out_the_smooth_limit(results):

@@ -11,7 +11,7 @@ import pytest
 from toy_jobs import ran, toy_job
 
 import hmmlab as hl
-from hmmlab.workbook import pipeline, receipts, timing
+from hmmlab.workbook import pipeline, records, timing
 
 
 @pytest.fixture(autouse=True)
@@ -66,13 +66,13 @@ def test_another_parameter_runs_a_job_again_and_those_that_read_it(copy):
 def test_another_library_version_invalidates(copy, monkeypatch):
     runs, _, folder = copy
     monkeypatch.setattr(hl, "__version__", "99")
-    monkeypatch.setattr(receipts, "_library_digest", receipts._library_digest.__wrapped__)
-    assert receipts.reason_to_run(folder, runs) == "library changed"
+    monkeypatch.setattr(records, "_library_digest", records._library_digest.__wrapped__)
+    assert records.reason_to_run(folder, runs) == "library changed"
 
 
 def test_an_edited_notebook_invalidates(copy, tmp_path):
     *_, folder = copy
-    assert receipts.reason_to_run(folder, toy_job(tmp_path, "runs", "1")) == "notebook changed"
+    assert records.reason_to_run(folder, toy_job(tmp_path, "runs", "1")) == "notebook changed"
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_a_damaged_or_missing_file_invalidates(copy, name, content, reason):
     (folder / name).unlink()
     if content is not None:
         (folder / name).write_text(content)
-    assert receipts.reason_to_run(folder, runs) == reason
+    assert records.reason_to_run(folder, runs) == reason
 
 
 def test_a_failure_or_a_killed_kernel_loses_no_other_job(tmp_path):
@@ -104,7 +104,7 @@ def test_a_failure_or_a_killed_kernel_loses_no_other_job(tmp_path):
     assert "<pre class='stdout'>last.txt</pre>" in (folder / "last.html").read_text("utf-8")
     for page in ("index.html", "raises.html"):
         assert "ValueError: &lt;b&gt;no&lt;/b&gt;" in (folder / page).read_text("utf-8")
-    assert receipts.reason_to_run(folder, jobs[0]) == "failed before"
+    assert records.reason_to_run(folder, jobs[0]) == "failed before"
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from browser import opened
+from browser import FIGURES, opened
 
 import hmmlab as hl
 from hmmlab.cli import main
@@ -51,7 +51,8 @@ def test_the_page_states_the_true_error_and_drops_the_papers_figures(workbook):
         for run in (plan.hmm("S1"), plan.TIGHT)
     )
     page = (workbook / "S1.html").read_text(encoding="utf-8")
-    assert f">{float(abs(ours.bus_voltage - tight.bus_voltage).max()):.1e}<" in page
+    assert f">{float(abs(ours.bus_voltage - tight.bus_voltage).max()):.2e}<" in page
+    assert "hmm (as printed)<br>" in page
     assert "fault at bus 8 (at 0.1 s, for 50 ms)" in page and ">paper: " not in page
 
 
@@ -71,6 +72,44 @@ def test_a_reader_without_network_gets_from_the_index_to_the_study_and_its_figur
     assert (tab.errors, tab.outside) == ([], [])
 
 
+def drag(page, figure, start, stop):
+    """Drag a box over the whole height of a figure, from one time to another."""
+    page.evaluate(f"{FIGURES}[{figure}].el.scrollIntoView()")
+    x0, x1, y0, y1 = page.evaluate(f"""() => {{
+        const view = {FIGURES}[{figure}], {{x, y}} = view.el.getBoundingClientRect();
+        const across = [{start}, {stop}].map(time => x + view.frame.x_scale.compute(time));
+        return [...across, y + view.frame.bbox.y0 + 3, y + view.frame.bbox.y1 - 3];
+    }}""")
+    page.mouse.move(x0, y0)
+    page.mouse.down()
+    page.mouse.move(x1, y1, steps=4)
+    page.mouse.up()
+    page.wait_for_function(f"{FIGURES}[{figure}].model.x_range.end < {stop} + 0.02")
+    return (x0 + x1) / 2, (y0 + y1) / 2
+
+
+def test_a_zoomed_curve_is_the_stored_run_and_every_figure_stays_legible(workbook):
+    stored = xr.load_dataset(workbook / "S1.nc").sel(time=slice(0.05, 0.6))
+    amplitude = np.sqrt(2 * (stored.branch_current.sel(branch="7-8:1") ** 2).mean("phase"))
+    with opened((workbook / "S1.html").as_uri()) as tab:
+        page, before = tab.page, tab.figures()
+        axes = page.evaluate(f"{FIGURES}.map(view => view.model.left[0]?.axis_label ?? '')")
+        current = next(index for index, axis in enumerate(axes) if axis.startswith("amplitude"))
+        drag(page, current, 0.05, 0.6)
+        drawn = page.evaluate(f"""() => {{
+            const curves = {FIGURES}[{current}].model.renderers;
+            const {{glyph, data_source}} = curves.find(curve => curve.name == "hmm (modified)");
+            return [glyph.x, glyph.y].map(axis => [...data_source.data[axis.field]]);
+        }}""")
+        np.testing.assert_allclose(np.interp(stored.time, *drawn), amplitude, rtol=1e-9)
+
+        page.mouse.move(*drag(page, panel := axes.index("step (s)"), 0.2, 0.5))
+        assert [f["keys"] for f in tab.figures()] == [f["keys"] for f in before]
+        assert all(all(f["keys"]) and f["legend_fits"] and f["hover"] for f in before)
+        page.locator(".bk-tool-icon-reset").nth(panel).click()
+        page.wait_for_function(f"{FIGURES}[{panel}].model.x_range.end == 1.6")
+
+
 def test_the_papers_figures_stand_under_ours_for_hmm_alone():
     study = replace(hl.scenario("S4"), events=[], duration=0.01)
     runs = {"hmm": plan.hmm("S4"), "rk4": plan.BASELINE}
@@ -81,7 +120,11 @@ def test_the_papers_figures_stand_under_ours_for_hmm_alone():
     scores = scores.assign(cpu_time=(("run", "round"), [[2, 1, 2], [10, 6, 8]]))
     paper = printed.case_figures("S4")
     hmm, rk4 = tables.compared(Measured.of(scores), "S4", runs, plan.BASELINE, paper=paper).rows
-    assert (hmm[1].text, hmm[1].remark, rk4[1].remark) == ("5.0×", "4.0 to 6.0×\npaper: 6.4×", "")
+    assert (hmm[1].text, hmm[1].remark, rk4[1].remark) == (
+        "5.0×",
+        "4.0 to 6.0×, 3 rounds\npaper: 6.4×",
+        "3 rounds",
+    )
 
 
 def test_an_unknown_case_stops_before_any_work(tmp_path, capsys):

@@ -2,7 +2,7 @@
 
 import nbformat
 
-from hmmlab.workbook.jobs import Job
+from hmmlab.workbook.contents import Job
 
 
 def toy_job(home, name, code="", **fields):

@@ -9,7 +9,7 @@ import param
 
 from hmmlab import checks
 from hmmlab.errors import InputError, SimulationError
-from hmmlab.grid.timetable import TIME_DECIMALS
+from hmmlab.grid.events import TIME_DECIMALS
 from hmmlab.plots import style
 from hmmlab.plots.explorer.drawing import MAGNITUDE, Drawing, drawing, shading
 from hmmlab.plots.explorer.labels import spelt_out

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -18,19 +18,40 @@ from hmmlab import checks
 from hmmlab.errors import AccuracyWarning, SimulationError
 from hmmlab.grid.events import Fault
 from hmmlab.results.compare import errors
+from hmmlab.results.dataset import described
+from hmmlab.results.selection import VARIABLES
 from hmmlab.results.storage import save
 from hmmlab.simulation.scenario import Scenario, scenario
 from hmmlab.simulation.simulate import simulate
 from hmmlab.workbook.lockstep import Simulation
 from hmmlab.workbook.paper import measures, plan, printed
-from hmmlab.workbook.paper.measured import SCORES, Measured, case_path, measured_path
+from hmmlab.workbook.paper.measured import Measured, case_path, measured_path, search
 from hmmlab.workbook.timing import in_lockstep
 
 RECORD = ["bus_voltage", "branch_current", "speed", "states"]
+DRAWN = [*RECORD, "rotor_angle", "voltage_magnitude"]  # what a case's page shows or stores
+SCORES = {
+    "end": ("s", "end of the run that was scored"),
+    "timed_until": ("s", "end of the run that was timed"),
+    "micro_steps": ("1", "micro-steps"),
+    "late_steps": ("1", "micro-steps after the opening stretch"),
+    "macro_steps": ("1", "macro-steps"),
+    "micro_time": ("s", "simulated time under the micro-solver"),
+    "mean_macro_step": ("s", "mean macro-step"),
+    "longest_macro_step": ("s", "longest macro-step"),
+    "diverged_at": ("s", "time of divergence"),
+    "integral_error": ("pu", "integral error"),
+    "max_error": ("1", "largest normalised error"),
+    "tight_max_error": ("1", "largest normalised error against the tight run"),
+    "voltage_error": ("pu", "largest voltage error"),
+    "current_error": ("1", "largest current error over its peak"),
+    "speed_error": ("pu", "largest speed error"),
+}
 _ERRORS = "voltage_error", "current_error", "speed_error"
 _WORK = ("micro_steps", "macro_steps", "micro_time", "mean_macro_step")
-_ROUNDS = {"trial": (1, 1), "short": (2, 5), "full": (3, 8)}  # at least and at most
-_BUDGET = 5.0  # CPU seconds of timing, after which no round beyond the least is begun
+# At least and at most. On 390 buses one round is already the mean of hundreds of turns.
+_ROUNDS, _ROUNDS_ON_390_BUSES = {"trial": (1, 1), "short": (2, 3), "full": (3, 8)}, (1, 1)
+_BUDGET = 2.0  # CPU seconds of timing, after which no round beyond the least is begun
 
 
 class Experiment:
@@ -39,13 +60,26 @@ class Experiment:
     def __init__(self, study: Scenario, tight: xr.Dataset, benchmark: xr.Dataset, size: str):
         self.study, self.tight, self.benchmark = study, tight, benchmark
         self.size = checks.choice("size", size, plan.SIZES)
+        name = "defect" if benchmark.method == "taylor" else "step"
+        self.reference = plan.Run.of(
+            benchmark.method, **{name: json.loads(benchmark.options)[name]}
+        )
+        self.results: dict[plan.Run, xr.Dataset] = {}
         self._rows: dict[plan.Run, xr.Dataset] = {}
+
+    @classmethod
+    def of(cls, study: Scenario, benchmark: plan.Run, size: str, record: list[str]) -> Experiment:
+        """With its two references made side by side."""
+        references = list(dict.fromkeys([benchmark, plan.TIGHT]))
+        run = partial(_quietly, study, sample=measures.sample_times(study), record=record)
+        with ThreadPoolExecutor(2) as pool:
+            results = list(pool.map(run, references))
+        experiment = cls(study, results[-1], results[0], size)
+        experiment.add(benchmark, results[0])
+        return experiment
 
     def add(self, run: plan.Run, outcome: xr.Dataset | SimulationError) -> None:
         """Score a run's result, or note where it diverged."""
-        self._rows[run] = self._scored(run, outcome)
-
-    def _scored(self, run: plan.Run, outcome: xr.Dataset | SimulationError) -> xr.Dataset:
         result = outcome.result if isinstance(outcome, SimulationError) else outcome
         taken = slice(result.sizes["time"])
         benchmark, tight = self.benchmark.isel(time=taken), self.tight.isel(time=taken)
@@ -61,29 +95,35 @@ class Experiment:
             if self.size == "full" and self.study.name in printed.LARGE_CASES:
                 scores["tight_max_error"] = measures.state_errors(result, tight).normalised
             opening = result.micro_step.sel(time=slice(plan.AVERAGING_FROM))
-            early_steps = (1 / opening).fillna(0).integrate("time")
-            scores["late_steps"] = result.micro_steps - early_steps
+            scores["late_steps"] = result.micro_steps - (1 / opening).fillna(0).integrate("time")
             scores["longest_macro_step"] = result.macro_step.fillna(0).max()
-        for name, (units, long_name) in SCORES.items():
-            row[name] = (), float(scores.get(name, np.nan)), _labels(units, long_name)
-        return row.assign(doubt=result.attrs.get("doubt", ""))
+        columns = {k: described((), float(scores.get(k, np.nan)), *v) for k, v in SCORES.items()}
+        self._rows[run] = row.assign(**columns, doubt=result.attrs.get("doubt", ""))
 
-    def make(self, runs: Iterable[plan.Run]) -> None:
-        """Simulate and score those of `runs` that are not there yet. Untimed, so two at a time."""
-        wanted = [run for run in dict.fromkeys(runs) if run not in self._rows]
-        pool = ThreadPoolExecutor(2)
+    def make(self, runs: Iterable[plan.Run], keep: Sequence[plan.Run] = ()) -> None:
+        """Simulate and score those of `runs` that are not there yet. Untimed, so two at a time.
+
+        Those of `keep` record all that the tight run has, and stay in `results`.
+        """
+
+        def made(run: plan.Run) -> None:
+            whole = run in keep
+            end = self.study.duration if whole else plan.scored_until(self.study, self.size, run)
+            record = [name for name in VARIABLES if name in self.tight] if whole else RECORD
+            times = self.tight.time.sel(time=slice(end)).values
+            try:
+                self.add(run, result := _quietly(cut(self.study, end), run, times, record))
+            except SimulationError as error:
+                self.add(run, error)
+                result = error.result
+            self.results |= {run: result} if whole else {}
+
+        order, pool = list(dict.fromkeys([*self._rows, *runs])), ThreadPoolExecutor(2)
         try:
-            self._rows |= zip(wanted, pool.map(self._made, wanted), strict=True)
+            list(pool.map(made, order[len(self._rows) :]))
         finally:
             pool.shutdown(cancel_futures=True)
-
-    def _made(self, run: plan.Run) -> xr.Dataset:
-        study = cut(self.study, plan.scored_until(self.study, self.size, run))
-        times = self.tight.time.sel(time=slice(study.duration)).values
-        try:
-            return self._scored(run, _quietly(study, run, sample=times, record=RECORD))
-        except SimulationError as error:
-            return self._scored(run, error)
+        self._rows = {run: self._rows[run] for run in order}
 
     def timed(self, left_out: Iterable[plan.Run] = (), taylor: float | None = None) -> xr.Dataset:
         """Time the runs that finished, all together. Returns their scores and traces by `run`.
@@ -97,36 +137,50 @@ class Experiment:
         }
         since = 0.0, min(plan.AVERAGING_FROM, self.study.duration)
         yardstick = {plan.TAYLOR: self._simulation(plan.TAYLOR)} if taylor else {}
-        whole, late = in_lockstep(simulations | yardstick, since, *_ROUNDS[self.size], _BUDGET)
+        large = self.size == "short" and self.study.name in printed.LARGE_CASES
+        rounds = _ROUNDS_ON_390_BUSES if large else _ROUNDS[self.size]
+        whole, late = in_lockstep(simulations | yardstick, since, *rounds, _BUDGET)
         if taylor:
             slowness = whole[plan.TAYLOR] / taylor
             whole, late = ({run: x / slowness for run, x in of.items()} for of in (whole, late))
         for run, simulation in simulations.items():
             self._rows[run] = self._rows[run].assign(
-                cpu_time=("round", list(whole[run].rounds), _labels("s", "CPU time")),
-                late_time=("round", list(late[run].rounds), _labels("s", "CPU time, late part")),
+                cpu_time=described("round", list(whole[run].rounds), "s", "CPU time"),
+                late_time=described("round", list(late[run].rounds), "s", "CPU time, late part"),
                 timed_until=simulation.end,
             )
         rows = [row.expand_dims(run=[run.key]) for run, row in self._rows.items()]
-        benchmark = {"method": self.benchmark.method, **json.loads(self.benchmark.options)}
-        knob = "defect" if benchmark["method"] == "taylor" else "step"
         return xr.concat(rows, "run", join="outer").assign_attrs(
             case=self.study.name,
             size=self.size,
             duration=self.study.duration,
-            benchmark=json.dumps({name: benchmark[name] for name in ("method", knob)}),
+            benchmark=json.dumps(self.reference.arguments),
             **{name: self.tight.attrs[name] for name in ("hmmlab_version", "versions", "hardware")},
         )
 
     def _simulation(self, run: plan.Run) -> Simulation:
         study = plan.timed_stretch(self.study, self.size, run)
-        call = partial(_quietly, study, run, sample=[0.0], record=["speed"])
+        call = partial(_quietly, study, run, [0.0], ["speed"])
         return Simulation(call, study.duration, self.study.duration)
+
+    def finish(self, run: plan.Run, folder: Path | None, ledger: bool = False) -> Measured:
+        """Time the runs, and store a kept one as CASE.nc. With `ledger`, store all scores too."""
+        case = self.study.name
+        scores = self.timed(plan.untimed(case, self.size) if ledger else [self.reference])
+        if folder and ledger:
+            store(scores, case_path(folder, case))
+        if folder and self.size == "full" and case in printed.LARGE_CASES:
+            save(_quietly(self.study, run, 1e-3, None), folder / f"{case}.nc")
+        elif folder:
+            result = self.results[run].drop_vars(["states", "state", "voltage_magnitude"])
+            regular = result.time.isin(measures.regular_times(self.study))
+            save(result.sel(time=regular), folder / f"{case}.nc")
+        return Measured.of(scores)
 
     def _traces(self, result: xr.Dataset, tight: xr.Dataset, of_states: xr.DataArray) -> xr.Dataset:
         traces = result[["macro_step"]].assign(state_error=of_states)
         gap = abs(result.bus_voltage.values - tight.bus_voltage.values).max((1, 2))
-        traces["voltage_gap"] = "time", gap, _labels("pu", "largest error of a bus voltage")
+        traces["voltage_gap"] = described("time", gap, "pu", "largest error of a bus voltage")
         for event in self.study.events:
             if isinstance(event, Fault):
                 voltage = result.bus_voltage.sel(bus=event.bus, phase="a").reset_coords(drop=True)
@@ -137,28 +191,50 @@ class Experiment:
 
 def measure(case: str, size: str, folder: Path | None = None) -> xr.Dataset:
     """Make every planned run of a case that its page has not left in `folder`, and store them."""
-    size, study = checks.choice("size", size, plan.SIZES), scenario(case)
-    study = cut(study, plan.TRIAL_DURATION) if size == "trial" else study
-    page = Measured(folder, [case_path]) if folder else Measured.of()
-    wanted = [r for r in plan.runs(case, size) if page.size(case) != size or not page.has(case, r)]
-    taylor = None if plan.TAYLOR in wanted else page.seconds(case, plan.TAYLOR).median
-    measured = _measured(study, size, wanted, taylor) if wanted else page.datasets[case][0]
+    size, page = checks.choice("size", size, plan.SIZES), Measured()
+    if folder and case_path(folder, case).is_file():
+        stored = xr.load_dataset(case_path(folder, case))
+        page = Measured.of(stored) if stored.attrs["size"] == size else page
+    # The page has all that is judged against the benchmark, so these runs need none.
+    benchmark = plan.TIGHT if page.datasets else plan.benchmark(case, size)
+    _extend(page, case, size, plan.runs(case, size), benchmark)
     if folder is not None:
-        store(measured, measured_path(folder, case))
+        store(page.datasets[case][-1], measured_path(folder, case))
+    return page.datasets[case][-1]
+
+
+def load_or_run(folder: str, cases: Sequence[str]) -> Measured:
+    """What `hmmlab reproduce` stored; if it has none of `cases`, a quick trial of the first."""
+    found, advice = search(folder, *(f"runs/{case}.*.nc" for case in cases))
+    measured = Measured(found)
+    if found is None:
+        measured.advice, case = advice, cases[0]
+        _extend(
+            measured, case, "trial", plan.ledger_runs(case, "trial"), plan.benchmark(case, "trial")
+        )
     return measured
 
 
-def _measured(study: Scenario, size: str, runs: list[plan.Run], taylor: float | None) -> xr.Dataset:
-    output = {"sample": measures.sample_times(study), "record": RECORD}
-    benchmark = plan.benchmark(study.name, size)
-    if benchmark not in runs:  # the case's page has all that is judged against the benchmark
-        benchmark = plan.TIGHT
-    results = {run: _quietly(study, run, **output) for run in {plan.TIGHT, benchmark}}
-    experiment = Experiment(study, results[plan.TIGHT], results[benchmark], size)
-    if benchmark in runs:
-        experiment.add(benchmark, results[benchmark])
-    experiment.make(runs)
-    return experiment.timed(plan.untimed(study.name, size), taylor)
+def add_runs(measured: Measured, cases: Iterable[str], runs: Iterable[plan.Run]) -> None:
+    """Make, score and time those of `runs` that `measured` lacks, on those `cases` that it has."""
+    runs = list(runs)
+    for case in measured.among(cases):
+        _extend(measured, case, measured.size(case), runs, measured.benchmark(case))
+
+
+def _extend(
+    measured: Measured, case: str, size: str, runs: list[plan.Run], benchmark: plan.Run
+) -> None:
+    if not (wanted := [run for run in runs if not measured.has(case, run)]):
+        return
+    study = cut(scenario(case), plan.TRIAL_DURATION) if size == "trial" else scenario(case)
+    experiment = Experiment.of(study, benchmark, size, RECORD)
+    experiment.make(wanted)
+    known = measured.has(case, plan.TAYLOR)
+    taylor = measured.seconds(case, plan.TAYLOR).median if known else None
+    left_out = plan.untimed(case, size) | ({benchmark} - set(wanted))
+    scores = experiment.timed(left_out, taylor).sel(run=[run.key for run in wanted])
+    measured.datasets.setdefault(case, []).append(scores)
 
 
 def store(dataset: xr.Dataset, path: Path) -> None:
@@ -174,10 +250,7 @@ def cut(study: Scenario, end: float) -> Scenario:
     return replace(study, events=[e for e in study.events if e.at < end], duration=end)
 
 
-def _quietly(study: Scenario, run: plan.Run, **output: Any) -> xr.Dataset:
-    warnings.filterwarnings("ignore", category=AccuracyWarning, module=__name__)  # see `doubt`
-    return simulate(study, progress=False, **output, **run.arguments)
-
-
-def _labels(units: str, long_name: str) -> dict[str, Any]:
-    return {"units": units, "long_name": long_name}
+def _quietly(study: Scenario, run: plan.Run, sample: Any, record: Any) -> xr.Dataset:
+    """The result's attribute `doubt` holds its warning, which the pages show."""
+    warnings.filterwarnings("ignore", category=AccuracyWarning, module=__name__)
+    return simulate(study, sample=sample, record=record, progress=False, **run.arguments)

@@ -26,7 +26,7 @@ def close_ups(study: Scenario) -> dict[str, Span]:
     """The intervals that a case's page shows close up, by their titles."""
     end = study.duration
     views = {
-        describe(event): (event.at - _BEFORE, _end_of(event) + _AFTER)
+        describe(event): (event.at - _BEFORE, end_of(event) + _AFTER)
         for event in study.events
         if event.at > 0
     }
@@ -45,7 +45,7 @@ def sample_times(study: Scenario) -> np.ndarray:
     """Regular times, closer ones for the close-ups, and the closest where the network rings."""
     step = _intervals(study)[1]
     grids = [step * np.arange(np.ceil(a / step), b / step) for a, b in close_ups(study).values()]
-    ends = [_end_of(event) for event in study.events if isinstance(event, Fault)]
+    ends = [end_of(event) for event in study.events if isinstance(event, Fault)]
     grids += [end + np.arange(_RINGING_SAMPLE, RINGING, _RINGING_SAMPLE) for end in ends]
     times = np.concatenate(grids).round(9)
     return np.union1d(times[times < study.duration], regular_times(study))
@@ -61,7 +61,7 @@ def disturbed_bus(study: Scenario) -> int:
     return first.bus if hasattr(first, "bus") else int(first.generator.split(":")[0])
 
 
-def _end_of(event: Event) -> float:
+def end_of(event: Event) -> float:
     return event.at + (getattr(event, "duration", None) or 0.0)
 
 

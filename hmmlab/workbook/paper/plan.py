@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from hmmlab.grid.cases import paper_cases
+from hmmlab.plots.style import AS_PRINTED, MODIFIED, method_label
 from hmmlab.simulation.scenario import Scenario, scenario
 from hmmlab.workbook.paper import printed
 
@@ -18,17 +19,16 @@ _CLASSICAL = ("rk4", "rk45", "nodal")
 _TIMED_STRETCH, _TIMED_ON_390_BUSES, _SCORED_ON_390_BUSES = 1.0, 0.1, 0.4  # s
 
 STABILITY_CASES = ("S1", "S5")
-FRAMES = ("ours", "G1's angle", "G2's angle", "synchronous frame")
-SWEPT_CHOICES = (*FRAMES, "printed split")  # those whose limit in H is sought
+FRAMES = (MODIFIED, "G1's angle", "G2's angle", "synchronous frame")
 PRECISION_CASES = ("S1", "S5", *printed.LARGE_CASES)
 
-_WINDOWS_PER_PERIOD = {
+WINDOWS_PER_PERIOD = {
     "trial": (1.5, 2.625, 4),
     "short": (1.25, 1.75, 2.25, 2.625, 3, 3.5, 4),
     "full": (1.125, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.625, 2.75, 3, 3.25, 3.5, 3.75, 4),
 }
-# Each method's knob for the work-precision plots, cheapest setting first.
-_KNOBS = {
+# Each method's option for the work-precision plots, cheapest setting first.
+_SETTINGS = {
     "auto": ("tol", (1e-2, 1e-3, 1e-4, 1e-5)),
     "taylor": ("defect", (1.0, 1e-2, 1e-4)),
     "rk4": ("step", (50e-6, 25e-6, 10e-6, 5e-6)),
@@ -58,15 +58,25 @@ class Run:
         return " ".join([self.method, *(f"{name}={value}" for name, value in self.options)])
 
     @property
-    def setting(self) -> str:
-        """The option that trades time against error, in words."""
+    def _setting(self) -> tuple[str, float]:
+        """The option that trades time against error, and its value."""
         options = dict(self.options)
-        if "period" in options:
-            return f"H = {options['period'] / printed.WINDOW:g} η"
-        if "step" in options:
-            return f"{options['step'] * 1e6:g} µs"
-        knob = "tol" if "tol" in options else "defect"
-        return f"{knob} {options[knob]:g}"
+        names = (name for name in ("period", "step", "tol", "defect") if name in options)
+        return next(((name, options[name]) for name in names), ("", 0.0))
+
+    @property
+    def value(self) -> float:
+        return self._setting[1]
+
+    @property
+    def setting(self) -> str:
+        name, value = self._setting
+        words = {
+            "period": f"H = {value / printed.WINDOW:g} η",
+            "step": f"{value * 1e6:g} µs",
+            "": "defaults",
+        }
+        return words.get(name, f"{'Tol' if self.method == 'hmm' else name} {value:g}")
 
     def call(self, case: str) -> str:
         """As one would type it."""
@@ -75,23 +85,23 @@ class Run:
         return f"hl.simulate(hl.scenario({case!r}), {', '.join(given)})".replace("'", '"')
 
     def __str__(self) -> str:
-        return f"{self.method}, {self.setting}"
+        return f"{method_label(self.method)}, {self.setting}"
 
 
 BASELINE = Run.of(**printed.baseline())
 TAYLOR = Run.of("taylor", defect=printed.FIGURES["controller"]["defect"])
 TIGHT = Run.of("taylor", defect=1e-7)
-AUTO = Run.of("auto", tol=1e-3)
+AUTO, RK45 = Run.of("auto", tol=1e-3), Run.of("rk45", tol=1e-3)
 FIXED_STEP = Run.of("taylor", step=printed.FIGURES["table_1"]["step"])
 MICRO_SOLVERS = {
-    "defect over all states (ours)": TAYLOR,
+    "defect over all states": TAYLOR,
     "defect over the network only": Run.of(**TAYLOR.arguments, defect_states="network"),
     "Table I's fixed step throughout": FIXED_STEP,
 }
 
 
 def hmm(case: str, as_printed: bool = False, **changes: Any) -> Run:
-    """The paper's method on a case: with our three changes, or `as_printed`."""
+    """The paper's method on a case: modified, or `as_printed`."""
     settings = paper_cases()[case]["hmm"] | (printed_choices(case) if as_printed else {})
     return Run.of("hmm", **settings | changes)
 
@@ -107,16 +117,16 @@ def _generators(case: str) -> list[str]:
 
 
 def choices(case: str) -> dict[str, dict[str, Any]]:
-    """Options of `hmm` by name: ours, then one change at a time, then all of the paper's."""
+    """Options of `hmm` by name: none, then one printed choice at a time, then all of them."""
     first, second = _generators(case)[:2]
     return {
-        "ours": {},
+        MODIFIED: {},
         "printed split": {"split": "printed"},
         "G1's angle": {"frame": first},
         "G2's angle": {"frame": second},
         "synchronous frame": {"frame": "synchronous"},
         "network-only defect": {"defect_states": "network"},
-        "all as printed": printed_choices(case),
+        AS_PRINTED: printed_choices(case),
     }
 
 
@@ -124,12 +134,18 @@ def variants(case: str) -> dict[str, Run]:
     return {name: hmm(case, **options) for name, options in choices(case).items()}
 
 
-def period_sweep(case: str, size: str = "full", **changes: Any) -> dict[float, Run]:
-    """`hmm` at fixed macro-periods, by H / η. The full sweep holds the smaller ones."""
+def period_sweep(case: str, ratios: Any = "full", **changes: Any) -> dict[float, Run]:
+    """`hmm` at fixed macro-periods, by H/η: at the `ratios` given, or at those of a size."""
     return {
         ratio: hmm(case, period=round(ratio * printed.WINDOW, 9), **changes)
-        for ratio in _WINDOWS_PER_PERIOD[size]
+        for ratio in (WINDOWS_PER_PERIOD[ratios] if isinstance(ratios, str) else ratios)
     }
+
+
+def swept_choices(case: str, size: str) -> dict[str, dict[float, Run]]:
+    """The sweeps that find the limit in H: in each frame, and with the printed split."""
+    options = choices(case)
+    return {name: period_sweep(case, size, **options[name]) for name in (*FRAMES, "printed split")}
 
 
 def table_2(case: str, as_printed: bool = False) -> dict[printed.ToleranceRow, Run]:
@@ -145,14 +161,14 @@ def table_3(case: str) -> list[tuple[printed.MethodRow, Run]]:
 
 
 def work_precision(case: str, size: str | None = None) -> list[Run]:
-    """Every method over the range of its knob: all that can be plotted, or what a `size` runs."""
+    """Every method over a range of settings: all that can be plotted, or what a `size` runs."""
     large = case in printed.LARGE_CASES
     if large and size in ("trial", "short"):  # Table III has a run of every other method
-        return [Run.of("rk4", step=_KNOBS["rk4"][1][0])]
+        return [Run.of("rk4", step=_SETTINGS["rk4"][1][0])]
     kept = {None: None, "trial": 2, "short": 4, "full": 3 if large else None}[size]
     runs = [
-        Run.of(method, **{knob: value})
-        for method, (knob, values) in _KNOBS.items()
+        Run.of(method, **{option: value})
+        for method, (option, values) in _SETTINGS.items()
         for value in values[:kept]
     ]
     if case in printed.TWO_AREA_CASES:
@@ -169,9 +185,9 @@ def benchmark(case: str, size: str) -> Run:
 def factors(case: str) -> dict[str, tuple[Run, Run]]:
     """Each link of the chain from RK4 to the multiscale methods."""
     return {
-        "taylor over rk4 at 10 µs": (TAYLOR, BASELINE),
-        "hmm (the paper's) over taylor": (hmm(case), TAYLOR),
-        "auto (ours) over taylor": (AUTO, TAYLOR),
+        "taylor over rk4": (TAYLOR, BASELINE),
+        f"{MODIFIED} over taylor": (hmm(case), TAYLOR),
+        "auto over taylor": (AUTO, TAYLOR),
     }
 
 
@@ -195,8 +211,7 @@ def runs(case: str, size: str) -> list[Run]:
     if case in STABILITY_CASES:
         wanted += [*variants(case).values(), *MICRO_SOLVERS.values()]
     if case == STABILITY_CASES[0]:
-        for name in SWEPT_CHOICES:
-            wanted += period_sweep(case, size, **choices(case)[name]).values()
+        wanted += [run for sweep in swept_choices(case, size).values() for run in sweep.values()]
     if case in PRECISION_CASES:
         wanted += work_precision(case, size)
     return list(dict.fromkeys(wanted))

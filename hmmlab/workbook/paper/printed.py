@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import tomllib
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from hmmlab.files import bundled
 from hmmlab.grid.cases import paper_cases
 
-FIGURES: dict[str, Any] = tomllib.loads(
-    (bundled("data") / "paper.toml").read_text(encoding="utf-8")
-)
+FIGURES: dict[str, Any] = tomllib.loads((bundled("data") / "paper.toml").read_text("utf-8"))
 
 
-@dataclass(frozen=True)
-class ToleranceRow:
+class ToleranceRow(NamedTuple):
     """A row of Table II."""
 
     case: str
@@ -26,8 +22,7 @@ class ToleranceRow:
     speedup: float
 
 
-@dataclass(frozen=True)
-class MethodRow:
+class MethodRow(NamedTuple):
     """A row of Table III, with our counterpart of its approach. No figures: it diverged."""
 
     approach: str
@@ -56,17 +51,9 @@ def baseline() -> dict[str, Any]:
     return dict(FIGURES["references"]["baseline"])
 
 
-def case_figures(case: str) -> dict[str, float]:
-    """What the paper prints for its method on a case, at the settings of the case's figures.
-
-    The keys are some of `time`, `speedup`, `mean_macro_step`, `integral_error` and `max_error`.
-    """
+def case_figures(case: str) -> dict[str, Any]:
+    """What the paper prints for its method on a case, at the settings of the case's figures."""
     if case in TWO_AREA_CASES:
         return {"speedup": FIGURES["two_area"]["speedup"]}
-    if case in LARGE_CASES:
-        row: Any = TABLE_3[0]
-    else:
-        tol = paper_cases()[case]["hmm"]["tol"]
-        row = next(row for row in TABLE_2 if (row.case, row.tol) == (case, tol))
-    names = "time", "speedup", "mean_macro_step", "integral_error", "max_error"
-    return {name: getattr(row, name) for name in names if hasattr(row, name)}
+    tol = paper_cases()[case]["hmm"]["tol"]
+    return next((row for row in TABLE_2 if row[:2] == (case, tol)), TABLE_3[0])._asdict()

@@ -1,92 +1,153 @@
-"""The tables of the pages."""
+"""The tables of the pages. They show alike in a notebook, a web page and Markdown."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import html
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from hmmlab.grid.cases import paper_cases
-from hmmlab.plots.style import method_label
+from hmmlab.plots.style import AS_PRINTED, MODIFIED, method_label
 from hmmlab.workbook.paper import plan, printed
 from hmmlab.workbook.paper.measured import Measured
 from hmmlab.workbook.paper.plan import Run
-from hmmlab.workbook.paper.table import Cell, Remarked, Table
-from hmmlab.workbook.paper.verdicts import Figure, shown, spread
+from hmmlab.workbook.paper.verdicts import Verdict, shown, spread
 
-_TIME, _ERROR, _FACTOR = "{:.3g}", "{:.1e}", "{:.1f}×"
-_COLUMNS = {
+ERROR, FACTOR, STEP = "{:.2e}", "{:.1f}×", "{:.4f} s"
+COLUMNS = {
+    "time": ("CPU time (s)", "{:.3g}"),
     "micro_steps": ("Micro-steps", "{:,.0f}"),
     "macro_steps": ("Macro-steps", "{:,.0f}"),
-    "mean_macro_step": ("Mean macro-step (s)", "{:.4f}"),
-    "integral_error": ("Integral error (pu)", _ERROR),
+    "mean_micro_step": ("Mean micro-step", "{:.0f} µs"),
+    "mean_macro_step": ("Mean macro-step", STEP),
+    "longest_macro_step": ("Longest macro-step", STEP),
+    "step_gain": ("Gain of averaging, in steps", "{:.2f}×"),
+    "time_gain": ("Gain of averaging, in CPU time", "{:.2f}×"),
+    "integral_error": ("Integral error (pu)", ERROR),
     "max_error": ("Largest normalised error", "{:.3g}"),
-    "tight_max_error": ("The same against tight Taylor", "{:.3g}"),
-    "voltage_error": ("Voltage error (pu)", _ERROR),
-    "current_error": ("Current error (of its peak)", _ERROR),
-    "speed_error": ("Speed error (pu)", _ERROR),
+    "tight_max_error": ("The same against the tight run", "{:.3g}"),
+    "voltage_error": ("Voltage error (pu)", ERROR),
+    "current_error": ("Current error (of its peak)", ERROR),
+    "speed_error": ("Speed error (pu)", ERROR),
 }
+COSTS: Any = "time", plan.BASELINE, plan.TAYLOR, "micro_steps", "macro_steps"
+ERRORS = "integral_error", "max_error", "voltage_error", "current_error", "speed_error"
 
 
-def _timed(figure: Callable[[], Figure], form: str, *remarks: str) -> Remarked:
-    return Remarked(shown(figure, form), "\n".join(filter(None, [spread(figure, form), *remarks])))
+class Cell(NamedTuple):
+    """Text with lines of small print."""
+
+    text: str = ""
+    remark: str = ""
+    link: str = ""
+
+
+class Table:
+    """Cells are text, a `Cell` or a `Verdict`. `widths`, in per cent, line up several tables."""
+
+    def __init__(self, columns: Sequence[Any], rows: Sequence[Any], widths: Sequence[Any] = ()):
+        self.columns, self.rows, self.widths = columns, rows, widths
+
+    def html(self) -> str:
+        def line(tag: str, cells: Iterable[Any]) -> str:
+            texts = (
+                _written(cell, html.escape, '<small class="note">{}</small>') for cell in cells
+            )
+            return f"<tr>{''.join(f'<{tag} style=text-align:left>{x}</{tag}>' for x in texts)}</tr>"
+
+        widths = "".join(f'<col style="width:{width}%">' for width in self.widths)
+        head, body = line("th", self.columns), "".join(line("td", row) for row in self.rows)
+        style = ' style="width:100%"' if self.widths else ""
+        return f"<table{style}>{widths}<thead>{head}</thead><tbody>{body}</tbody></table>"
+
+    _repr_html_ = html
+
+    def markdown(self) -> str:
+        def text(cell: Any) -> str:
+            escaped = partial(re.sub, r"([|*_\\`<])", r"\\\1")
+            bold = isinstance(cell, Verdict)
+            return f"**{cell}**" if bold else _written(cell, escaped, "<sub>{}</sub>")
+
+        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
+        return "\n".join("| " + " | ".join(map(text, line)) + " |" for line in lines)
+
+
+def _written(cell: Cell | str, escaped: Callable[[str], str], small: str) -> str:
+    if isinstance(cell, Verdict):
+        return f'<span class="verdict {cell.name.lower().replace("_", "-")}">{cell}</span>'
+    text, remark, link = Cell(cell) if isinstance(cell, str) else cell
+    text = f'<a href="{html.escape(link)}">{escaped(text)}</a>' if link else escaped(text)
+    remarks = (small.format(escaped(line)) for line in remark.splitlines() if line)
+    return "<br>".join(filter(None, [text, *remarks]))
+
+
+def _heading(column: str | Run) -> tuple[str, str]:
+    """A column's title, and the format of its figures."""
+    return (f"Speedup over {column}", FACTOR) if isinstance(column, Run) else COLUMNS[column]
+
+
+def _cell(measured: Measured, case: str, run: Run, column: str | Run, paper: Mapping = {}) -> Cell:
+    """A figure with all that limits it, and with the paper's own."""
+    figure, form = partial(measured.value, case, run, column), _heading(column)[1]
+    remarks = [spread(figure, form)]
+    if column == "time" or isinstance(column, Run):
+        for timed in (run, column) if isinstance(column, Run) else (run,):
+            if end := measured.stretch(case, timed, "timed_until"):
+                remarks.append(f"{timed.method} scaled from {end:g} s")
+    elif end := measured.stretch(case, run):
+        remarks.append(f"first {end:g} s only")
+    if theirs := paper.get("speedup" if column == plan.BASELINE else column):
+        bound = "over " * (case in printed.TWO_AREA_CASES)
+        remarks.append(f"paper: {bound}{('{:,.0f}' if column == 'time' else form).format(theirs)}")
+    return Cell(shown(figure, form), "\n".join(dict.fromkeys(filter(None, remarks))))
 
 
 def _row(
-    measured: Measured, case: str, run: Run, columns: Iterable[str | Run], paper: Mapping = {}
+    measured: Measured, case: str, run: Run, name: Cell, columns: Sequence, paper: Mapping = {}
 ) -> list[Cell]:
-    """A cell for "time", for each score, and for the speedup over each `Run` among `columns`."""
-    cells: list[Cell] = []
-    for column in columns:
-        name = "speedup" if column == plan.BASELINE else column
-        form = _FACTOR if isinstance(column, Run) else _COLUMNS.get(column, ("", _TIME))[1]
-        bound = "over " * (name == "speedup" and case in printed.TWO_AREA_CASES)
-        theirs = f"paper: {bound}{form.format(paper[name])}" if paper.get(name) else ""
-        if theirs and column == "time":
-            theirs = f"paper: {paper[name]:,.0f}"
-        if isinstance(column, Run):
-            cells.append(_timed(partial(measured.speedup, case, run, column), form, theirs))
-        elif column == "time":
-            end = measured.stretch(case, run, "timed_until")
-            scaled = f"scaled from {end:g} s" if end else ""
-            cells.append(_timed(partial(measured.seconds, case, run), form, scaled, theirs))
-        else:
-            notes = [f"first {end:g} s" if (end := measured.stretch(case, run)) else "", theirs]
-            cells.append(_timed(partial(measured.score, case, run, column), form, *notes))
-    return cells
+    cells = [_cell(measured, case, run, column, paper) for column in columns]
+    warned = "\nthis run warned" * bool(measured.warned(case, run))
+    if measured.diverged(case, run) or not measured.has(case, run):
+        cells[1:], warned = [Cell()] * len(cells[1:]), ""
+    return [Cell(method_label(name.text), name.remark + warned), *cells]
 
 
-def _title(column: str | Run) -> str:
-    if isinstance(column, Run):
-        return f"Speedup over {column.method}"
-    return _COLUMNS[column][0] if column != "time" else "CPU time (s)"
-
-
-def _name(measured: Measured, case: str, run: Run, name: str, *remarks: str) -> Remarked:
-    warned = "this run warned" if measured.warned(case, run) else ""
-    return Remarked(method_label(name), "\n".join(filter(None, [*remarks, warned])))
+def _table(first: str, columns: Iterable[str | Run], rows: Sequence[Any]) -> Table:
+    return Table((first, *(_heading(column)[0] for column in columns)), rows)
 
 
 def compared(
     measured: Measured, case: str, runs: Mapping[str, Run], *columns: str | Run, paper: Mapping = {}
 ) -> Table:
-    """A row for each of `runs` that was made. The figures of `paper` stand under those of "hmm"."""
-    rows = []
-    for name, run in runs.items():
-        if measured.has(case, run):
-            cells = _row(measured, case, run, columns, paper if name == "hmm" else {})
-            if measured.diverged(case, run):
-                cells[1:] = [""] * (len(cells) - 1)
-            setting = "" if run.method in name and "=" in name else run.setting
-            rows.append([_name(measured, case, run, name, setting), *cells])
-    return Table((case, *map(_title, columns)), rows)
+    """A row for each of `runs` that was made. The figures of `paper` stand under those of "hmm".
+
+    A column is a key of `COLUMNS`, or a run to give the speedup over.
+    """
+    rows = [
+        _row(measured, case, run, Cell(name, run.setting), columns, paper if name == "hmm" else {})
+        for name, run in runs.items()
+        if measured.has(case, run)
+    ]
+    return _table(case, columns, rows)
+
+
+def both_ways(measured: Measured, cases: Iterable[str], *columns: str | Run) -> Table:
+    """hmm at the paper's settings on each case: modified, and as printed."""
+    rows = [
+        _row(measured, case, run, Cell(f"{case}: {name}", run.setting), columns)
+        for case in measured.among(cases)
+        for name, run in ((MODIFIED, plan.hmm(case)), (AS_PRINTED, plan.hmm(case, True)))
+    ]
+    return _table("Run", columns, rows)
 
 
 def outcomes(measured: Measured, case: str, runs: Mapping[str, Run], *first: str) -> Table:
     """The work and the errors of each of `runs`."""
-    errors = "voltage_error", "current_error", "speed_error"
-    return compared(measured, case, runs, *first, "micro_steps", "macro_steps", *errors)
+    return compared(measured, case, runs, *first, "micro_steps", "macro_steps", *ERRORS[2:])
 
 
 def every_run(runs: xr.Dataset) -> Table:
@@ -97,66 +158,58 @@ def every_run(runs: xr.Dataset) -> Table:
 
 
 def table_2(measured: Measured, as_printed: bool = False) -> Table:
-    """Table II, with the paper's figure under each of ours."""
-    columns: list[str | Run] = ["time", "mean_macro_step", "integral_error", plan.BASELINE]
-    rows = []
-    for row in printed.TABLE_2:
-        run = plan.hmm(row.case, as_printed, tol=row.tol)
-        cells = _row(measured, row.case, run, columns, vars(row))
-        rows.append([_name(measured, row.case, run, row.case), f"{row.tol:g}", *cells])
-    return Table(("Case", "Tol", *map(_title, columns)), rows)
+    """Table II, with the paper's figure under each measured one."""
+    columns: Any = "time", "mean_macro_step", "integral_error", plan.BASELINE
+    rows = [
+        _row(measured, case, run, Cell(f"{case}, Tol = {row.tol:g}"), columns, row._asdict())
+        for case in printed.TABLE_2_CASES
+        for row, run in plan.table_2(case, as_printed).items()
+    ]
+    return _table(AS_PRINTED if as_printed else MODIFIED, columns, rows)
 
 
 def table_3(measured: Measured, case: str) -> Table:
-    """Table III, with the paper's figure under each of ours, and two rows that it does not have."""
-    columns = ["time", "max_error", "voltage_error"]
+    """Table III, with the paper's figure under each measured one, and three rows that it lacks."""
+    columns: Any = ["time", "max_error", "voltage_error", plan.RK45]
     if measured.among([case]) and measured.benchmark(case) != plan.TIGHT:
         columns.insert(2, "tight_max_error")
     rows = []
-    for row, run in [*plan.table_3(case), (None, plan.TAYLOR), (None, plan.AUTO)]:
-        theirs = f"paper: {row.approach}{'' if row.time else ', diverged'}" if row else ""
-        cells = _row(measured, case, run, columns, vars(row) if row else {})
-        if not measured.has(case, run) or measured.diverged(case, run):
-            cells[1:] = [""] * (len(cells) - 1)
-        rows.append([_name(measured, case, run, run.method, run.setting, theirs), *cells])
-    return Table(("Method", *map(_title, columns)), rows)
+    for row, run in plan.table_3(case):
+        theirs = f"{run.setting}\npaper: {row.approach}{'' if row.time else ', diverged'}"
+        rows.append(_row(measured, case, run, Cell(run.method, theirs), columns, row._asdict()))
+    others = {AS_PRINTED: plan.hmm(case, True), "taylor": plan.TAYLOR, "auto": plan.AUTO}
+    return _table(case, columns, [*rows, *compared(measured, case, others, *columns).rows])
 
 
 def factors(measured: Measured) -> Table:
-    """The speedup of `hmm` over RK4 as the product of its two causes, and `auto` beside it."""
+    """The speedup of hmm over RK4 as the product of its two causes, and `auto` beside it."""
+
+    def cell(case: str, run: Run, over: Run) -> Cell:
+        text, remark, _ = _cell(measured, case, run, over)
+        steps = shown(partial(measured.fewer_steps, case, run, over), f"steps: {FACTOR}")
+        return Cell(text, f"{remark}\n{steps}")
+
     rows = []
     for case in measured.among(paper_cases()):
-        cells: list[Cell] = []
-        for run, over in plan.factors(case).values():
-            steps = shown(partial(_fewer_steps, measured, case, run, over), "steps: {:.1f}×")
-            cells.append(_timed(partial(measured.speedup, case, run, over), _FACTOR, steps))
-        cells[2:2] = _row(
-            measured, case, plan.hmm(case), [plan.BASELINE], printed.case_figures(case)
-        )
-        rows.append([case, *cells])
-    columns = "Taylor over RK4", "hmm over Taylor", "hmm over RK4", "auto (ours) over Taylor"
-    return Table(("Case", *columns), rows)
-
-
-def _fewer_steps(measured: Measured, case: str, run: Run, over: Run) -> float:
-    def each_second(of: Run) -> float:
-        steps = sum(measured.score(case, of, kind) for kind in ("micro_steps", "macro_steps"))
-        return steps / (measured.stretch(case, of) or measured.attribute(case, "duration"))
-
-    return each_second(over) / each_second(run)
+        whole = _cell(measured, case, plan.hmm(case), plan.BASELINE, printed.case_figures(case))
+        rows.append([case, *(cell(case, *pair) for pair in plan.factors(case).values()), whole])
+    return Table(("Case", *plan.factors("S1"), f"{MODIFIED} over rk4"), rows)
 
 
 def headline(measured: Measured) -> Table:
-    """Each case's time by four methods, with the largest voltage error under it."""
+    """Each case's time by five methods, with the largest voltage error under it."""
+
+    def runs(case: str) -> tuple[Run, ...]:
+        return plan.BASELINE, plan.TAYLOR, plan.hmm(case, True), plan.hmm(case), plan.AUTO
 
     def cell(case: str, run: Run) -> Cell:
         time = shown(partial(measured.seconds, case, run), "{:.2g} s")
-        scaled = ", scaled" if measured.stretch(case, run, "timed_until") else ""
-        error = measured.figure(case, run, "voltage_error", "{:.1e} pu") * measured.has(case, run)
-        return Remarked(time + scaled, error + ", warned" * bool(measured.warned(case, run)))
+        if measured.diverged(case, run) or not measured.has(case, run):
+            return Cell(time)
+        error = f"{measured.score(case, run, 'voltage_error'):.1e} pu"
+        error += f" in the first {end:g} s" if (end := measured.stretch(case, run)) else ""
+        scaled = ", scaled" * bool(measured.stretch(case, run, "timed_until"))
+        return Cell(time + scaled, error + ", warned" * bool(measured.warned(case, run)))
 
-    rows = [
-        [case, *(cell(case, r) for r in (plan.BASELINE, plan.TAYLOR, plan.hmm(case), plan.AUTO))]
-        for case in measured.among(paper_cases())
-    ]
-    return Table(("Case", "rk4 at 10 µs", "taylor", *map(method_label, ("hmm", "auto"))), rows)
+    rows = [[c, *(cell(c, run) for run in runs(c))] for c in measured.among(paper_cases())]
+    return Table(("Case", "rk4 at 10 µs", "taylor", AS_PRINTED, MODIFIED, "auto"), rows)

@@ -14,7 +14,8 @@ from hmmlab.circuit.system import System
 from hmmlab.compile.pointwise import KEEP
 from hmmlab.results.channels import Channels
 from hmmlab.results.compare import errors
-from hmmlab.simulation.driver import Driver, Trail
+from hmmlab.simulation.checkpoints import Checkpoints
+from hmmlab.simulation.driver import Driver
 from hmmlab.simulation.scenario import scenario
 from hmmlab.simulation.simulate import simulate
 from hmmlab.solvers.taylor import Taylor
@@ -73,7 +74,7 @@ def _one_step(order: int) -> Taylor:
     study = scenario("S1")
     system = System(study.grid, study.events)
     recorder = Channels(system, {}).recorder(np.empty(0))
-    driver = Driver(Taylor(system, recorder, Taylor.checked({})), Trail())
+    driver = Driver(Taylor(system, recorder, Taylor.checked({})), Checkpoints())
     driver.run(RINGING_AT, lambda time: None)
     solver = Taylor(
         system, recorder, Taylor.checked({"order": order, "step": _SCALE, "defect": _WHOLE})

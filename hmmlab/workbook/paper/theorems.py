@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
 from hmmlab.simulation import provenance
 from hmmlab.workbook.paper import theorem1, theorem2
+from hmmlab.workbook.paper.measured import THEOREMS_FILE, search
 from hmmlab.workbook.paper.verdicts import Finding, Verdict
 
 ROUGH_KERNELS = [name for name, k in theorem1.SMOOTHNESS.items() if np.isfinite(k)]
@@ -36,6 +35,13 @@ def measure_theorems(full: bool) -> xr.Dataset:
     return xr.merge(parts).assign_attrs(sweep.attrs | recorded, hardware=provenance.hardware())
 
 
+def load_or_run(folder: str) -> xr.Dataset:
+    """What `hmmlab reproduce` stored, or else a new measurement whose `advice` says why."""
+    found, advice = search(folder, THEOREMS_FILE)
+    results = xr.load_dataset(found / THEOREMS_FILE) if found else measure_theorems(full=False)
+    return results.assign_attrs(advice=advice)
+
+
 def theorem_claims(results: xr.Dataset) -> list[Finding]:
     by_heading = {
         "the-explicit-defect": [_explicit_defect(results)],
@@ -43,7 +49,7 @@ def theorem_claims(results: xr.Dataset) -> list[Finding]:
         "the-force-error": [_fast_force_error(results), _slow_force_error(results)],
         "speedup-and-complexity": [*(_scaling(results, x) for x in "Hε"), _smooth_limit(results)],
     }
-    return [replace(f, page=f"theorems#{at}") for at, found in by_heading.items() for f in found]
+    return [f._replace(page=f"theorems#{at}") for at, found in by_heading.items() for f in found]
 
 
 def defect_ratios(results: xr.Dataset, equations: str) -> tuple[float, float]:
@@ -75,7 +81,7 @@ def _explicit_defect(results: xr.Dataset) -> Finding:
         "exactly",
         f"to {gap:.0e}, relative",
         _verdict(gap <= 1e-2),
-        "within 1 % of the direct defect, from 10⁻⁴ to 1 pu/s",
+        "up to 1e-02, for defects from 10⁻⁴ to 1 pu/s",
         f"On S1's ringing, at L = {_listed(results.series_order, 'd')}. For all states of the "
         f"nonlinear model it is an estimate: the true one is {least:.2f} to {largest:.2f} of it.",
     )
@@ -83,15 +89,15 @@ def _explicit_defect(results: xr.Dataset) -> Finding:
 
 def _higher_order(results: xr.Dataset) -> Finding:
     steps = results.mean_step.sel(order=_HIGH_ORDERS)
-    ends = [f"{1e6 * float(s):.0f} µs at L = {int(s.order)}" for s in steps[0, [0, -1]]]
+    each = [f"{row.case.item()}: {_listed(1e6 * row, '.0f')} µs" for row in steps]
     cheapest = _listed(results.cost.idxmin("order").astype(int), "d")
     return Finding(
         "Far above the macro-solver's order, a higher order L takes longer micro-steps",
         "longer",
-        " to ".join(ends),
+        "; ".join(each),
         _verdict((steps.diff("order") > 0).all()),
-        f"longer at each order tried, from L = {_HIGH_ORDERS.start}",
-        f"On {', '.join(results.case.values)} the run is quickest at L = {cheapest}.",
+        f"a longer step at each of L = {_listed(steps.order, 'd')}",
+        f"The runs of {' and '.join(results.case.values)} are quickest at L = {cheapest}.",
     )
 
 
@@ -104,7 +110,7 @@ def _fast_force_error(results: xr.Dataset) -> Finding:
         _listed(bounds, ".0f"),
         _listed(powers, ".1f"),
         _verdict(np.less_equal(powers, bounds).all()),
-        "at least as steep for each kernel",
+        "the paper's power or below, for each kernel",
         f"Kernels: {', '.join(ROUGH_KERNELS)}.",
     )
 
@@ -117,7 +123,7 @@ def _slow_force_error(results: xr.Dataset) -> Finding:
         "1",
         f"{end:.2f}",
         _verdict(end >= 1 - _POWER_TOLERANCE),
-        f"at least the paper's power, less {_POWER_TOLERANCE}",
+        f"{1 - _POWER_TOLERANCE} or more",
         f"At the window's end, where the method uses the force. At its centre it is {centre:.2f}.",
     )
 
@@ -135,21 +141,23 @@ def _scaling(results: xr.Dataset, variable: str) -> Finding:
             theorem1.predicted_exponents(EXTRA_SMOOTHNESS),
         )
     )
-    verdict, note = _verdict(_fits(measured, stated)), ""
-    if verdict is not Verdict.REPRODUCED and _fits(measured, smoother):
-        verdict = Verdict.CHANGED
-        note = (
-            f" With k + {EXTRA_SMOOTHNESS} for k, which gives "
-            f"{_listed(smoother.sel(quantity='speedup'))}: these kernels do better than their "
-            "smoothness promises, so the theorem is a bound that they do not reach."
+
+    def both(powers: xr.DataArray) -> str:
+        return "; ".join(_listed(powers.sel(quantity=name)) for name in ("speedup", "complexity"))
+
+    note = f"First the speedup's, then the complexity's, for kernels {', '.join(ROUGH_KERNELS)}."
+    if _fits(measured, smoother):
+        note += (
+            f" The theorem gives the measured powers with k + {EXTRA_SMOOTHNESS} in place of k. "
+            "These kernels do better than their smoothness promises, so it still holds as a bound."
         )
     return Finding(
         f"Theorem 1: the power of {variable} in the speedup and the complexity",
-        _listed(stated.sel(quantity="speedup")),
-        _listed(measured.sel(quantity="speedup")),
-        verdict,
-        f"within {_POWER_TOLERANCE} of the theorem's, for every power",
-        f"The speedup's is shown, for kernels {', '.join(ROUGH_KERNELS)}.{note}",
+        both(stated),
+        both(measured),
+        _verdict(_fits(measured, stated)),
+        f"within {_POWER_TOLERANCE} of the paper's, for every power",
+        note,
     )
 
 

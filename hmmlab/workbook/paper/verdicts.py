@@ -1,15 +1,16 @@
-"""A line of the ledger, and the rules that give it a verdict."""
+"""A claim of the paper, and the rules that give it a verdict."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
-from functools import partial
+from typing import NamedTuple
 
 from hmmlab.workbook.timing import Spread
 
-Figure = float | Spread
+Figure = Callable[[], float | Spread]  # raises `NoFigure` where a run gives none
 
 # A ratio of times differs between an idle and a busy machine by more than among its rounds.
 DRIFT = 0.1
@@ -28,19 +29,18 @@ class Verdict(StrEnum):
 BORNE_OUT = (Verdict.REPRODUCED, Verdict.CHANGED)
 
 
-@dataclass(frozen=True)
-class Finding:
-    """A claim, the paper's figure and ours, and the verdict that `rule` gives."""
+class Finding(NamedTuple):
+    """A claim, the paper's figure and the measured one, and the verdict that `rule` gives."""
 
     claim: str
     paper: str
-    ours: str
+    measured: str
     verdict: Verdict
-    rule: str
-    note: str = ""  # what else was changed to get our figure, or why it cannot be tested
+    rule: str = ""
+    note: str = ""
     page: str = ""  # the evidence: a page's name, and after # a heading on it
-    spread: str = ""
-    as_printed: str = ""  # the figure of the method without our three changes
+    remark: str = ""  # on the measured figure
+    as_printed: tuple[str, ...] = ()  # the figure of hmm without its three changes, and its remark
     of_speed: bool = False
 
 
@@ -49,13 +49,8 @@ class NoFigure(Exception):
 
 
 class Missing(NoFigure):
-    def __str__(self) -> str:
-        return "not run"
-
-
-class Untimed(Missing):
-    def __str__(self) -> str:
-        return "not timed"
+    def __init__(self, what: str = "run") -> None:
+        super().__init__(f"not {what}")
 
 
 class Diverged(NoFigure):
@@ -63,98 +58,71 @@ class Diverged(NoFigure):
         super().__init__(f"diverged at {time:.3g} s")
 
 
-@dataclass(frozen=True)
-class Rule:
-    """When our figure bears out the paper's: `holds(ours, paper)`."""
+class Rule(NamedTuple):
+    """A measured figure must lie from `least` to `most` times the paper's."""
 
     text: str
-    holds: Callable[[float, float], bool]
+    least: float = -math.inf
+    most: float = math.inf
     of_speed: bool = False
 
 
 # The paper gives no grid data or inverter parameters, so its digits cannot be expected.
-AS_FAST = Rule("at least 0.8 of the paper's", lambda ours, paper: ours >= 0.8 * paper, True)
-FASTER = Rule("above the paper's bound", lambda ours, paper: ours > paper, True)
-AS_ACCURATE = Rule("at most 3 times the paper's", lambda ours, paper: ours <= 3 * paper)
-CLOSE = Rule("within 25 % of the paper's", lambda ours, paper: abs(ours / paper - 1) <= 0.25)
-ALIKE = Rule("within a factor of 3 of the paper's", lambda ours, paper: 1 / 3 <= ours / paper <= 3)
-SAME = Rule("within 0.01 % of the paper's", lambda ours, paper: abs(ours / paper - 1) <= 1e-4)
+AS_FAST = Rule("0.8 of the paper's", least=0.8, of_speed=True)
+FASTER = Rule("the paper's bound", least=1, of_speed=True)
+AS_ACCURATE = Rule("3 times the paper's", most=3)
+CLOSE = Rule("within 25 %", 0.75, 1.25)
+ALIKE = Rule("within a factor of 3", 1 / 3, 3)
+SAME = Rule("within 0.01 %", 1 - 1e-4, 1 + 1e-4)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A figure of the paper, the rule that ours must meet, and the page that shows ours."""
+    """A figure of the paper, the rule for the measured one, and the page that shows that."""
 
     text: str
     paper: float
     rule: Rule
     page: str
     form: str = "{:.3g}"
-    changes: Sequence[str] = ()  # how our runs depart from the paper's, beyond the three changes
+    changes: Sequence[str] = ()  # how the runs depart from the paper's, beyond the three changes
     paper_text: str = ""  # where the paper has words in place of a number
     note: str = ""
 
-    def judged(self, figure: Callable[[], Figure]) -> Finding:
+    def judged(self, figure: Figure, warning: str = "") -> Finding:
+        """The rule's text is made of the limits that are applied. A run that warned cannot pass."""
+        limits = self.rule.least * self.paper, self.rule.most * self.paper
+        notes = [f"With {'; '.join(self.changes)}."] * bool(self.changes) + [self.note]
         try:
-            holds = {self.rule.holds(value, self.paper) for value in _credible(figure())}
+            holds = [limits[0] <= value <= limits[1] for value in _credible(figure())]
         except NoFigure as reason:
             verdict = Verdict.MISSING if isinstance(reason, Missing) else Verdict.NOT_REPRODUCED
         else:
-            passed = Verdict.CHANGED if self.changes else Verdict.REPRODUCED
-            failed = Verdict.CLOSE_CALL if any(holds) else Verdict.NOT_REPRODUCED
-            verdict = passed if all(holds) else failed
-        return Finding(
-            self.text,
-            self.paper_text or self.form.format(self.paper),
-            shown(figure, self.form),
-            verdict,
-            self.rule.text,
-            (f"With {'; '.join(self.changes)}. " * bool(self.changes) + self.note).strip(),
-            self.page,
-            spread(figure, self.form),
-            of_speed=self.rule.of_speed,
-        )
+            verdict = Verdict.CHANGED if self.changes else Verdict.REPRODUCED
+            if not any(holds):
+                verdict = Verdict.NOT_REPRODUCED
+            elif warning:
+                verdict, notes = Verdict.WARNED, [*notes, warning]
+            elif not all(holds):
+                verdict = Verdict.CLOSE_CALL
+        low, high = (self.form.format(x) if math.isfinite(x) else "" for x in limits)
+        rule = f"{low} to {high}" if low and high else f"{low} or more" if low else f"up to {high}"
+        rule = f"{low if low == high else rule} ({self.rule.text})"
+        if verdict is Verdict.CLOSE_CALL:
+            rule += f", even with timings {100 * DRIFT:g} % off"
+        paper, note = self.paper_text or self.form.format(self.paper), " ".join(filter(None, notes))
+        found = Finding(self.text, paper, shown(figure, self.form), verdict, rule, note, self.page)
+        remark = spread(figure, self.form) + "\nthis run warned" * bool(warning)
+        return found._replace(remark=remark, of_speed=self.rule.of_speed)
 
 
-def _credible(figure: Figure) -> list[float]:
+def _credible(figure: float | Spread) -> list[float]:
     if isinstance(figure, Spread):
         return [figure.low * (1 - DRIFT), figure.median, figure.high * (1 + DRIFT)]
     return [figure]
 
 
-def judged_on_hmm(
-    doubt: Callable[[bool], str], *claims: tuple[Claim, Callable[[bool], Figure]]
-) -> list[Finding]:
-    """Judge claims about one run: of the method as printed, `figure(True)`, or else of ours.
-
-    The printed method counts only if it meets them all, so that no verdict takes the speed of one
-    run and the accuracy of another. A run for which there is a `doubt` bears nothing out.
-    """
-
-    def findings(as_printed: bool) -> list[Finding]:
-        found = [claim.judged(partial(figure, as_printed)) for claim, figure in claims]
-        return [_doubted(finding, doubt(as_printed)) for finding in found]
-
-    printed = findings(True)
-    if all(finding.verdict in BORNE_OUT for finding in printed):
-        return [replace(finding, as_printed=finding.ours) for finding in printed]
-    return [
-        replace(
-            ours,
-            as_printed=theirs.ours,
-            verdict=Verdict.CHANGED if ours.verdict in BORNE_OUT else ours.verdict,
-        )
-        for ours, theirs in zip(findings(False), printed, strict=True)
-    ]
-
-
-def _doubted(finding: Finding, doubt: str) -> Finding:
-    if not doubt or finding.verdict not in (*BORNE_OUT, Verdict.CLOSE_CALL):
-        return finding
-    return replace(finding, verdict=Verdict.WARNED, note=f"{finding.note} {doubt}".strip())
-
-
-def shown(figure: Callable[[], Figure], form: str = "{:.3g}") -> str:
+def shown(figure: Figure, form: str = "{:.3g}") -> str:
     """A figure as text, or why there is none."""
     try:
         return form.format(figure())
@@ -162,19 +130,20 @@ def shown(figure: Callable[[], Figure], form: str = "{:.3g}") -> str:
         return str(reason)
 
 
-def spread(figure: Callable[[], Figure], form: str = "{:.3g}") -> str:
-    """The range of a timed figure among its rounds; "" for any other."""
+def spread(figure: Figure, form: str = "{:.3g}") -> str:
+    """The range of a timed figure, and how many rounds it is of; "" for any other."""
     try:
         found = figure()
     except NoFigure:
         return ""
     if not isinstance(found, Spread):
         return ""
-    low, high = form.format(found.low), form.format(found.high)
-    return "" if low == high else f"{low.rstrip('× s')} to {high}"
+    low, high, rounds = form.format(found.low), form.format(found.high), len(found.rounds)
+    between = "" if low == high else f"{low.rstrip('× s')} to {high}, "
+    return f"{between}{rounds} round{'s' * (rounds > 1)}"
 
 
-def span(figures: Sequence[Callable[[], Figure]], form: str, unit: str = "") -> str:
+def span(figures: Sequence[Figure], form: str, unit: str = "") -> str:
     """The least and the greatest of some figures as text, or why one of them is lacking."""
     try:
         values = sorted(float(figure()) for figure in figures)
