@@ -123,7 +123,8 @@ def run_case(case: Case, progress: bool | None = False) -> tuple[xr.Dataset, dic
         result, summary = error.result, {"status": "diverged", "message": str(error), **DIVERGED}
     else:
         found = (Oscillation(**fields) for fields in json.loads(result.attrs["oscillations"]))
-        warned = [*map(str, found), result.attrs.get("doubt", ""), result.attrs["overvoltage"]]
+        texts = (result.attrs.get(name) for name in ("doubt", "overvoltage", "protection"))
+        warned = [*map(str, found), *texts]
         summary = {"status": "ok", "message": " ".join(filter(None, warned))}
         if checked.settings is not None:
             signals = part_of(result, needed, needed_times)

@@ -19,7 +19,6 @@ import psutil
 from distributed import Worker
 
 import hmmlab.sweeps.case  # noqa: F401  # loaded before any thread starts
-from hmmlab.errors import AccuracyWarning, OscillationWarning, OvervoltageWarning
 
 _POLL_SECONDS = 0.2
 
@@ -48,8 +47,7 @@ def _end_with_parent() -> None:
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
     logging.disable(logging.ERROR)  # a case's failure goes into its message
-    for category in (AccuracyWarning, OscillationWarning, OvervoltageWarning):  # and so do these
-        warnings.simplefilter("ignore", category)
+    warnings.simplefilter("ignore", UserWarning)  # and so do the warnings about its run
     quiet = {"distributed.worker.profile.enabled": False, "distributed.worker.http.routes": []}
     with dask.config.set(quiet):
         asyncio.run(serve(*sys.argv[1:3]))

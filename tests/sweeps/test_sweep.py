@@ -151,6 +151,20 @@ def test_a_users_function_gives_further_answers(scheduler, tmp_path):
     assert kept.status.item() == "ok" and "speed" in kept
 
 
+def test_relay_times_are_stacked_among_cases_with_fewer_relays(scheduler):
+    def watched(*limits):
+        relays = [
+            hl.Relay("voltage", 7, below=limit, then=[hl.LoadStep(9, 0, -10)]) for limit in limits
+        ]
+        return replace(fault(8), events=[*fault(8).events, *relays])
+
+    studies = [fault(8), watched(0.01, 0.8), watched(0.8)]
+    swept = hl.sweep(studies, scheduler, metrics=False)
+    assert swept.relay_time.notnull().values.tolist() == [[0, 0], [0, 1], [1, 0]]
+    for position, study in enumerate(studies):
+        assert_same_run(swept.isel(case=position), hl.simulate(study))
+
+
 def test_a_full_disk_leaves_the_earlier_files_whole(scheduler, tmp_path, monkeypatch):
     hl.sweep([fault(7)], scheduler, tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
