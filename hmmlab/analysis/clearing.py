@@ -12,8 +12,7 @@ import xarray as xr
 from hmmlab import checks
 from hmmlab.analysis.metrics import answers_of
 from hmmlab.errors import InputError, OscillationWarning
-from hmmlab.grid.events import Fault, LineFault
-from hmmlab.grid.timetable import instant
+from hmmlab.grid.events import Fault, LineFault, instant
 from hmmlab.results.dataset import described
 from hmmlab.results.metrics import answer_table
 from hmmlab.simulation.scenario import Scenario

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +13,8 @@ from scipy.sparse.linalg import splu
 
 from hmmlab import checks
 from hmmlab.analysis.admittance import parted
-from hmmlab.analysis.response import Response
+from hmmlab.analysis.injection import HIGHEST, StepResponses, box_periods, step_responses
+from hmmlab.analysis.response import Response, checked_grid
 from hmmlab.errors import AccuracyWarning
 from hmmlab.grid.model import Grid
 from hmmlab.results.dataset import described
@@ -21,10 +24,14 @@ _DECADES = np.geomspace(_ASIDE / 10, 1e9, 8 * 14 + 1)  # rad/s
 _SHARP = 0.1  # a pole with less damping gets points of its own
 _LARGEST_MOVE = 0.15  # between two points, as a share of the distance from -1
 _HALVINGS = 30
+_SLOWEST = 0.5  # 1/s; a measured admittance cannot tell whether a slower mode grows
+_CHECKED = np.geomspace(2, 2000, 25)  # rad/s, where a measurement must have settled
 _MOST_STATES = 3000  # for all eigenvalues
 
 
-def nyquist(grid: Grid, generator: str | int, up_to: float = 300.0) -> xr.Dataset:
+def nyquist(
+    grid: Grid, generator: str | int, up_to: float = 300.0, injection: bool = False
+) -> xr.Dataset:
     """The generalized Nyquist criterion for `admittance` times `grid_impedance`.
 
     Its two eigenvalues are `real_part` + j `imaginary_part`, by `frequency` (Hz, in the dq frame)
@@ -32,21 +39,32 @@ def nyquist(grid: Grid, generator: str | int, up_to: float = 300.0) -> xr.Datase
     `encirclements` of -1, plus those that each side has by itself, `growing_apart`. `margin` is
     the loci's least distance from -1, negative if the grid is not `stable`. The loci and the margin
     go `up_to` that frequency, and the count covers all frequencies.
+    `injection` is as for `admittance`.
     """
     highest = 2 * np.pi * checks.number("up_to", up_to, above=0)
-    label, response = parted(grid, generator)
+    position = checked_grid(grid).generator_index(generator)
+    injection = injection or bool(box_periods(grid.generators[position]))
+    label, response = parted(grid, generator, injection)
     poles = _poles(response)
     sharp = poles[(poles.imag > 0) & (abs(poles.real) < _SHARP * poles.imag)]
     around = sharp.imag + np.outer([-1, 0, 1], abs(sharp.real - _ASIDE))
-    omega, loci = _traced(response, np.unique(np.r_[0, _DECADES, highest, around.ravel()]))
-    # The negative frequencies mirror the positive ones, and turn as far.
-    phase = np.unwrap(np.angle((1 + loci).prod(axis=1)))
-    turns, apart = round((phase[0] - phase[-1]) / np.pi), int((poles.real > _ASIDE).sum())
-    hertz, loci = omega[omega <= highest] / (2 * np.pi), loci[omega <= highest]
+    first = np.unique(np.r_[0, _DECADES, highest, around.ravel()])
+    if injection:
+        measured = step_responses(grid, position, _measured_path(_CHECKED))
+        omega, loci = _traced(partial(_measured_gain, measured, response), first)
+        # The generator was stable on its test source, so these turns count its own growing modes.
+        _, alone = _traced(lambda omega: measured.at(_measured_path(omega))[0] - np.eye(2), first)
+        apart = _turns(alone) + int(((poles.real > _ASIDE) & (abs(poles) > _SLOWEST)).sum())
+    else:
+        omega, loci = _traced(lambda omega: response.at(_ASIDE + 1j * omega)[1], first)
+        apart = int((poles.real > _ASIDE).sum())
+    turns, shown = _turns(loci), (omega <= highest) & (omega >= _SLOWEST * injection)
+    hertz, loci = omega[shown] / (2 * np.pi), loci[shown]
     distance, stable = abs(1 + loci).min(axis=1), turns + apart == 0
-    nearest, axes = _nearest(hertz, distance), ("frequency", "locus")
+    free = all(g.inertia < np.inf for g in grid.generators)
+    nearest, axes = _nearest(hertz, distance, free), ("frequency", "locus")
     summary = {
-        "stable": (stable, "1", "whether the grid is stable at rest"),
+        "stable": (stable, "1", "whether the grid is stable in the steady state"),
         "margin": (distance[nearest] * (1 if stable else -1), "1", "least distance from -1"),
         "margin_frequency": (hertz[nearest], "Hz", "frequency of the margin, in the dq frame"),
         "encirclements": (turns, "1", "clockwise encirclements of -1"),
@@ -76,11 +94,32 @@ def _poles(response: Response) -> np.ndarray:
     return scipy.linalg.eigvals(splu(response.mass).solve(response.matrix.toarray()))
 
 
-def _traced(response: Response, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _measured_path(omega: np.ndarray) -> np.ndarray:
+    """The values of s at which runs can tell the admittance: round the origin, up to a limit."""
+    omega = np.minimum(omega, 2 * np.pi * HIGHEST)
+    return np.sqrt(np.maximum(_SLOWEST**2 - omega**2, _ASIDE**2)) + 1j * omega
+
+
+def _measured_gain(measured: StepResponses, response: Response, omega: np.ndarray) -> np.ndarray:
+    """Beyond the measured frequencies, the admittance falls as an inductor's does."""
+    near = _measured_path(omega)
+    s = near.real + 1j * omega
+    return (near / s)[:, None, None] * measured.admittance(near) @ response.at(s)[0]
+
+
+def _turns(loci: np.ndarray) -> int:
+    """Clockwise round -1. The negative frequencies mirror the positive ones, and turn as far."""
+    phase = np.unwrap(np.angle((1 + loci).prod(axis=1)))
+    return round((phase[0] - phase[-1]) / np.pi)
+
+
+def _traced(
+    gain: Callable[[np.ndarray], np.ndarray], omega: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Adds points until the loci are smooth as seen from -1."""
 
     def loci_at(omega: np.ndarray) -> np.ndarray:
-        return np.linalg.eigvals(response.at(_ASIDE + 1j * omega)[1])
+        return np.linalg.eigvals(gain(omega))
 
     loci = _joined(loci_at(omega))
     for _ in range(_HALVINGS):
@@ -100,9 +139,8 @@ def _joined(pairs: np.ndarray) -> np.ndarray:
     return np.where(swapped[:, None], pairs[:, ::-1], pairs)
 
 
-def _nearest(hertz: np.ndarray, distance: np.ndarray) -> int:
+def _nearest(hertz: np.ndarray, distance: np.ndarray, free: bool) -> int:
     """With no infinite bus a locus starts at -1 itself. That is the free angle, and no danger."""
-    free = np.interp(10 * _ASIDE, 2 * np.pi * hertz, distance) > 5 * distance[0]
     falling = np.flatnonzero(np.diff(distance) < -1e-3 * distance[1:])
     first = int(np.append(falling, len(distance) - 1)[0]) if free else 0
     return first + int(distance[first:].argmin())

@@ -25,7 +25,7 @@ def oscillation_after(start: float, signals: SlowSignals) -> tuple[Oscillation, 
     end = signals.time[-1]
     span = min(_FAST_SPAN, (end - start) / 2)
     before, last = (signals.instant_voltage(end - n * span, end - (n - 1) * span) for n in (2, 1))
-    interval = signals.time[1] - signals.time[0]
+    interval = np.diff(signals.time).max()  # samples are denser only just after a switching
     fast = dominant_oscillation(last, interval, _FAST_PERIODS)
     cycle = 1 / signals.grid.frequency / interval
     if _lasts(fast, before, interval) or _is_wild(before, last, cycle):

@@ -12,11 +12,11 @@ import xarray as xr
 from hmmlab.devices import Inverter
 from hmmlab.grid.events import CurrentInjection, Event, Fault, LineFault, SourceChange
 from hmmlab.grid.model import Grid
-from hmmlab.grid.timetable import end_of
 from hmmlab.results.damping import oscillation_after
+from hmmlab.results.ride_through import VERDICTS, Envelope, connection_points, judged
 from hmmlab.results.slow import SlowSignals, interpolated
 
-METRIC_SIGNALS = ("bus_voltage", "rotor_angle", "frequency", "generator_current")
+METRIC_SIGNALS = ("bus_voltage", "rotor_angle", "frequency", "generator_current", "active_power")
 METRIC_SAMPLE = 1e-3  # s
 DIVERGED = {"stable": False, "verdict": "diverged"}
 
@@ -24,6 +24,10 @@ DIVERGED = {"stable": False, "verdict": "diverged"}
 ANSWERS: dict[str, tuple[Any, str, str]] = {
     "stable": (False, "1", "whether the grid is stable"),
     "verdict": ("", "1", "stable, or why it is not"),
+    "ride_through": ("", "1", "the worst ride-through verdict of any inverter"),
+    "ride_through_reason": ("", "1", "which inverters did not pass, and why"),
+    "peak_voltage": (math.nan, "pu", "largest instantaneous voltage of a phase to ground"),
+    "overvoltage": ("", "1", "the buses with an overvoltage, and their peaks"),
     "angle_swing": (math.nan, "degrees", "largest change of the angle between two joined rotors"),
     "frequency_nadir": (math.nan, "Hz", "lowest frequency of an island's centre of inertia"),
     "frequency_peak": (math.nan, "Hz", "highest frequency of an island's centre of inertia"),
@@ -43,6 +47,7 @@ ROCOF_WINDOW = 0.5  # s
 RECOVERED = 0.9  # of a bus's starting voltage
 _COLLAPSED = 0.7  # likewise
 _FREQUENCY_BAND = 0.05  # of the nominal frequency
+_NAMED = 5  # buses or plants in one answer
 _SETTLING = 0.2  # s after the last switching, before the grid's state is judged
 
 
@@ -56,7 +61,7 @@ def measure(
 ) -> dict[str, Any]:
     """The answers of a whole run that recorded METRIC_SIGNALS."""
     signals = SlowSignals(result, grid, events)
-    switchings = _switchings(events, signals.time[-1])
+    switchings = signals.switchings
     settled = switchings[-1] + _SETTLING
     oscillation, undamped = oscillation_after(settled, signals)
     spread = _spread(signals)
@@ -72,7 +77,7 @@ def measure(
     }
     ends_settled = signals.time[-1] >= settled and not any(
         isinstance(event, Fault | LineFault | SourceChange)
-        and signals.time[-1] <= end_of(event) < math.inf
+        and signals.time[-1] <= event.stop < math.inf
         for event in events
     )
     forced = any(isinstance(event, CurrentInjection) for event in events)
@@ -86,23 +91,52 @@ def measure(
     verdict = next((trouble for trouble, found in troubles.items() if found), "stable")
     numbers = {name: float(value) for name, value in answers.items()}
     blocking = "; ".join(f"{who} at {at:.4f} s: {why}" for at, who, why in signals.blocked)
-    return {"stable": verdict == "stable", "verdict": verdict, **numbers, "blocking": blocking}
+    texts = {"verdict": verdict, "blocking": blocking, **_ride_through(signals)}
+    return {"stable": verdict == "stable", **texts, **numbers, **_overvoltage(signals)}
 
 
-def answer_table(rows: Sequence[Mapping[str, Any]]) -> xr.Dataset:
-    """The answers of several runs, along `case`."""
+def answer_table(
+    rows: Sequence[Mapping[str, Any]],
+    columns: Mapping[str, tuple[Any, str, str]] = ANSWERS,
+    dim: str = "case",
+) -> xr.Dataset:
+    """The answers of several runs, or other rows of figures, along `dim`."""
     return xr.Dataset(
         {
-            name: ("case", [row.get(name, blank) for row in rows], {"units": u, "long_name": long})
-            for name, (blank, u, long) in ANSWERS.items()
+            name: (dim, [row.get(name, blank) for row in rows], {"units": u, "long_name": long})
+            for name, (blank, u, long) in columns.items()
         }
     )
 
 
-def _switchings(events: Sequence[Event], end: float) -> np.ndarray:
-    """Zero, and the times at which an event starts or ends."""
-    starts = [event.at for event in events]
-    return np.unique([time for time in (0.0, *starts, *map(end_of, events)) if time < end])
+def _ride_through(signals: SlowSignals) -> dict[str, str]:
+    plants = [g for g in signals.grid.generators if isinstance(g.source, Inverter)]
+    if not plants:
+        return {}
+    points, envelope = connection_points(signals.grid), Envelope()
+    found = [(judged(signals, plant, points[plant.bus], envelope), plant.label) for plant in plants]
+    found.sort(key=lambda pair: VERDICTS.index(pair[0]["verdict"]))
+    reasons = [f"{label}: {own['reason']}" for own, label in found if own["reason"]]
+    return {"ride_through": found[0][0]["verdict"], "ride_through_reason": _listed(reasons)}
+
+
+def _overvoltage(signals: SlowSignals) -> dict[str, Any]:
+    """A peak or a positive sequence beyond what any plant must ride through."""
+    (buses, phases), envelope = signals.recorded("bus_voltage"), Envelope()
+    peaks = np.maximum(phases.max(axis=0), -phases.min(axis=0)).max(axis=1)
+    lasting = signals.voltage.max(axis=0)
+    high = (peaks > envelope.peak_voltage) | (lasting > envelope.overvoltage[-1][0])
+    named = [
+        f"bus {buses[b]}: {peaks[b]:.2f} pu peak, {lasting[b]:.2f} pu over a cycle"
+        for b in np.argsort(-peaks)
+        if high[b]
+    ]
+    return {"peak_voltage": float(peaks.max()), "overvoltage": _listed(named)}
+
+
+def _listed(items: Sequence[str]) -> str:
+    more = [f"and {len(items) - _NAMED} more"] * (len(items) > _NAMED)
+    return "; ".join([*items[:_NAMED], *more])
 
 
 def _largest(values: np.ndarray) -> float:

@@ -12,25 +12,34 @@ from hmmlab.errors import InputError
 from hmmlab.files import replacing
 from hmmlab.results.export import spreadsheet_text
 from hmmlab.results.metrics import ANSWERS
+from hmmlab.results.ride_through import VERDICTS
 
 LOW_IS_WORSE = ("frequency_nadir", "oscillation_damping")
 
 
 def ranked(sweep: xr.Dataset, by: str = "angle_swing") -> pd.DataFrame:
-    """A row for each case, worst first: those with no answer, the unstable, then all by `by`."""
+    """A row for each case, worst first: those with no answer, the unstable, then all by `by`.
+
+    `by` is a numerical answer or column, in which higher is worse but for `LOW_IS_WORSE`, or
+    "ride_through".
+    """
     if not (isinstance(sweep, xr.Dataset) and "status" in sweep and "case" in sweep.dims):
         raise InputError("ranked takes the result of hl.sweep")
-    checks.choice("answer", by, [name for name, entry in ANSWERS.items() if entry[0] != ""])
     columns = {
         name: sweep[name].values
         for name in (*sweep.coords, *sweep.data_vars)
         if sweep[name].dims == ("case",) and name != "provenance"
     }
     table = pd.DataFrame(columns).set_index("case")
+    numerical = [name for name, entry in ANSWERS.items() if entry[0] != ""]
+    checks.choice("answer", by, [*numerical, "ride_through", *table.select_dtypes("number")])
     order = pd.DataFrame({"finished": table["status"] == "ok"}).reset_index(drop=True)
     if by in table:
-        order["stable"] = table["stable"].to_numpy()
-        order["margin"] = table[by].to_numpy(float) * (1 if by in LOW_IS_WORSE else -1)
+        order["stable"] = table["stable"].to_numpy() if "stable" in table else True
+        values = table[by]
+        if by == "ride_through":
+            values = values.map({verdict: -rank for rank, verdict in enumerate(VERDICTS)})
+        order["margin"] = values.to_numpy(float) * (1 if by in LOW_IS_WORSE else -1)
     return table.iloc[order.sort_values(list(order), kind="stable").index]
 
 

@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 from scipy.integrate import cumulative_trapezoid
 
+from hmmlab.grid.equipment import Generator
 from hmmlab.grid.events import Event
 from hmmlab.grid.model import Grid
-from hmmlab.grid.powerflow.solution import solve_power_flow
+from hmmlab.grid.powerflow.solution import PowerFlow, solve_power_flow
 from hmmlab.results.islands import Islands
 
 TO_SPACE_VECTOR = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))
@@ -39,6 +40,11 @@ def moving_mean(time: np.ndarray, values: np.ndarray, width: float) -> np.ndarra
     return (after - before) / width
 
 
+def switchings(events: Sequence[Event], end: float) -> np.ndarray:
+    """Zero, and the times at which an event starts or ends."""
+    return np.unique([0.0, *(t for event in events for t in (event.start, event.stop) if t < end)])
+
+
 class Blocked(NamedTuple):
     at: float
     inverter: str
@@ -49,14 +55,22 @@ class SlowSignals:
     """Arrays of (time, signal)."""
 
     def __init__(self, result: xr.Dataset, grid: Grid, events: Sequence[Event] = ()) -> None:
-        self.result, self.grid = result, grid
+        self.result, self.grid, self.events = result, grid, events
         self.time = result.time.values
         self.islands = Islands(grid, events, self.time)
+        self.switchings = switchings(events, self.time[-1])
+        self._recorded: dict[str, tuple[list, np.ndarray]] = {}
 
     def recorded(self, name: str) -> tuple[list, np.ndarray]:
         """A variable's labels and values."""
-        variable = self.result[name].transpose("time", ...)
-        return variable[variable.dims[1]].values.tolist(), variable.values
+        if name not in self._recorded:
+            variable = self.result[name].transpose("time", ...)
+            self._recorded[name] = variable[variable.dims[1]].values.tolist(), variable.values
+        return self._recorded[name]
+
+    def of(self, name: str, label: object) -> np.ndarray:
+        labels, values = self.recorded(name)
+        return values[:, labels.index(label)]
 
     def cycle_mean(self, values: np.ndarray) -> np.ndarray:
         return moving_mean(self.time, values, 1 / self.grid.frequency)
@@ -73,15 +87,24 @@ class SlowSignals:
         return voltage
 
     def instant_voltage(self, start: float, stop: float) -> np.ndarray:
-        """The size of each bus's space vector at the samples of an interval, ripple and all."""
+        """The magnitude of each bus's space vector at an interval's samples, with its ripple."""
         within = (self.time >= start) & (self.time < stop)
         return np.abs(self.recorded("bus_voltage")[1][within] @ TO_SPACE_VECTOR)
 
     @cached_property
     def starting_voltage(self) -> np.ndarray:
-        """Each bus's voltage at rest (bus): a fault may come within the first cycle, or at zero."""
+        """Each bus's steady-state voltage: a fault may come within the first cycle, or at zero."""
         positions = [self.grid.bus_index(bus) for bus in self.result.bus.values.tolist()]
-        return np.abs(solve_power_flow(self.grid).voltage[positions])
+        return np.abs(self._flow.voltage[positions])
+
+    def starting_power(self, generator: Generator) -> float:
+        """In pu of its rating."""
+        output = self._flow.generation[self.grid.generator_index(generator.label)]
+        return float(output.real * self.grid.base_mva / generator.mva)
+
+    @cached_property
+    def _flow(self) -> PowerFlow:
+        return solve_power_flow(self.grid)
 
     @cached_property
     def blocked(self) -> list[Blocked]:
@@ -99,7 +122,7 @@ class SlowSignals:
         left out, as it would be the whole mean.
         """
         generators = [self.grid.generators[self.grid.generator_index(label)] for label in labels]
-        constants = np.array([g.source.inertia for g in generators])
+        constants = np.array([g.inertia for g in generators])
         counted = np.isfinite(values) & np.isfinite(constants)
         ratings = counted * np.array([g.mva for g in generators])
         inertias = ratings * np.where(counted, constants, 0)

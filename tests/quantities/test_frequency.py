@@ -152,3 +152,18 @@ def test_the_scans_are_stored_and_drawn(tmp_path):
     size = figures.impedance(scans[figures.impedance]).traverse(specs=[hv.Curve])[0]["size"]
     scan = scans[figures.impedance]
     np.testing.assert_allclose(size, np.hypot(scan.resistance, scan.reactance))
+
+
+@pytest.mark.parametrize(("x", "stable"), [(0.2, True), (0.6, False)])
+def test_injection_gives_the_admittance_and_the_verdict_of_the_equations(x, stable):
+    grid, hertz = radial(GridFollowing(kp_i=0.28, ki_i=30, t_ff=0.02), x), [0.3, 14, 60, 1000]
+    measured, exact = (complex_of(hl.admittance(grid, 3, hertz, own)) for own in (True, False))
+    assert (abs(measured - exact).max(axis=(1, 2)) < 2e-3 * abs(exact).max(axis=(1, 2))).all()
+    measured, exact = (hl.nyquist(grid, 3, injection=own) for own in (True, False))
+    assert measured.stable == stable and measured.growing == exact.growing
+    assert measured.margin == pytest.approx(exact.margin.item(), abs=2e-3)
+
+
+def test_a_plant_that_is_unstable_on_any_source_cannot_be_measured():
+    with pytest.raises(hl.InputError, match="not stable on a stiff source"):
+        hl.admittance(radial(GridFollowing(kp_i=0.01, ki_i=300, ki_p=300)), 3, 10, injection=True)

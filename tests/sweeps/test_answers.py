@@ -37,6 +37,7 @@ def answers(events=(FAULT,), voltage=1.0, hertz=60.0, angle=0.0, current=0.5, of
         "rotor_angle": (("time", "machine"), angles),
         "frequency": (("time", "generator"), np.broadcast_to(hertz, currents.shape)),
         "generator_current": (("time", "generator"), currents),
+        "active_power": (("time", "generator"), np.full(currents.shape, 7.0)),
     }
     labels = ["1:1", "2:1", "3:1", "4:1"]
     coordinates = {"time": TIME, "bus": buses, "generator": labels, "machine": labels[1:]}
