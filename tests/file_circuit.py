@@ -54,16 +54,17 @@ def shunt_at(y, h):
     return g - in_series + 1 / series_at(1 / complex(in_series, y.imag), h)
 
 
-def series_at(z, h, inductor=False):
+def series_at(z, h, inductor=False, floor=0.01):
     if z.imag < 0 and not inductor:
         return complex(z.real, z.imag / h)
-    return complex(z.real if h == 1 else max(z.real, z.imag / 100), z.imag * h)
+    return complex(z.real if h == 1 else max(z.real, z.imag * floor), z.imag * h)
 
 
 class FileCircuit:
     """Of a grid `with_fixed_sources`. Tests change `branches`, `loads` and `shunts` in place."""
 
-    def __init__(self, grid):
+    def __init__(self, grid, floor=0.01):
+        self.floor = floor
         self.grid, self.at = grid, {bus.number: i for i, bus in enumerate(grid.buses)}
         flow = hl.power_flow(grid)
         self.stars = {bus.number for bus in grid.buses if bus.star}
@@ -89,7 +90,7 @@ class FileCircuit:
         entries = []
         for b in self.branches.values():
             i, j = self.at[b.from_bus], self.at[b.to_bus]
-            y = 1 / series_at(complex(b.r, b.x), h, b.to_bus in self.stars)
+            y = 1 / series_at(complex(b.r, b.x), h, b.to_bus in self.stars, self.floor)
             y /= 1 if sequence else b.z0_z1
             ratio = b.tap * np.exp(1j * np.radians(b.shift) * (0, 1, -1)[sequence])
             entries += [

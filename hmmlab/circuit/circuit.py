@@ -58,6 +58,7 @@ class Circuit:
         self.positions: dict[str, int] = {}
         self.inner: dict[int, list[int]] = defaultdict(list)  # the elements that each owner made
         self.infeeds: dict[int, int] = {}  # the elements of negative conductances, and their nodes
+        self.filters: dict[int, int] = {}  # each filtered fundamental, and its quadrature
         self.inductors: list[int] = []  # the currents of paths
         self.capacitors: list[int] = []  # the voltages of series capacitors
         self.joined: dict[int, int] = {}  # each node behind a breaker, and its bus

@@ -164,7 +164,8 @@ def add_distributed(circuit: Circuit, spans: Sequence[Span], inverse_bandwidth: 
         mass=np.einsum("fps,fa,fb->psab", ends / 2, _SIGNS, _SIGNS),
     )
     names = [span.name for span in spans]
-    own = paths(names, nodes, _SIGNS[1], series, owners, ports, ends[1] / 2)
+    credit = np.where(opposed.all(axis=0), np.inf, ends[1] / 2)  # waves damp it, if it has any
+    own = paths(names, nodes, _SIGNS[1], series, owners, ports, credit)
     add_paths(circuit, own, inverse_bandwidth)
     # At the fundamental, the series ports read what they would on the pi.
     means, excess = circuit.elements(names)[:, None], series / pi_z - 1

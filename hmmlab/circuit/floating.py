@@ -29,13 +29,16 @@ def drains(network: Network, topology: Topology, fed: np.ndarray) -> Iterator[St
     whole, size = network.circuit.stamps, len(node)
     whole = whole.where(np.isin(whole.owners, [FIXED, *topology.present]))
     for part in range(2):
-        held = node[fed] if part == 0 else fed[:0]  # no device has a zero sequence
+        held = node[fed] if part == 0 else fed[:0]  # no source has a zero sequence
         for shape in _floating(network, closed, part, held):
-            own = shape[node].conj()[whole.rows]
-            charge, lost = (np.zeros(size, complex) for _ in range(2))
-            near = np.flatnonzero(own)
-            np.add.at(charge, whole.columns[near], own[near] * whole.mass[part, near])
-            np.add.at(lost, node[whole.columns[near]], own[near] * whole.coupling[part, near])
+            weights = shape[node].conj()
+            # What a filter of the fundamental draws, its second state integrates.
+            steady, lagging = np.array([*network.circuit.filters.items()], int).reshape(-1, 2).T
+            masses = _weighted(whole, whole.mass[part], np.isin(np.arange(size), lagging)).real
+            drawn = _weighted(whole, whole.coupling[part], weights)[steady]
+            weights[lagging] = -drawn / np.where(masses[lagging], masses[lagging], 1)
+            charge, lost = _weighted(whole, whole.mass[part], weights), np.zeros(size, complex)
+            np.add.at(lost, node, _weighted(whole, whole.coupling[part], weights))
             stored = (charge @ shape[node]).real
             leaks = _LEAKS * network.parasitics.leak * np.count_nonzero(shape)
             if abs(lost).sum() < leaks < stored:
@@ -45,6 +48,13 @@ def drains(network: Network, topology: Topology, fed: np.ndarray) -> Iterator[St
                 rows, columns = places.repeat(len(places)), np.tile(places, len(places))
                 drawn = -DRAIN / network.circuit.omega0 * values
                 yield Stamps(rows, columns, 0 * rows + FIXED, 0 * rows + NO_PORT, 0 * values, drawn)
+
+
+def _weighted(stamps: Stamps, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The sum of a matrix's rows."""
+    total = np.zeros(len(weights), complex)
+    np.add.at(total, stamps.columns, weights[stamps.rows] * values)
+    return total
 
 
 def _floating(
@@ -61,7 +71,7 @@ def _floating(
     first, second = links.columns.reshape(-1, 2).T
     graph = sparse.csr_array((np.ones(len(first)), (first, second)), (buses, buses))
     island = connected_components(graph, directed=False)[1]
-    grounded = island[np.concatenate([held, ends.columns[~two_ended & ~blocked]])]
+    grounded = island[np.concatenate([held[held < buses], ends.columns[~two_ended & ~blocked]])]
     charged = stamps.rows[
         (stamps.rows < buses) & (stamps.mass[part].real > _LEAKS * network.parasitics.leak)
     ]

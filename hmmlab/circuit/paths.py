@@ -29,7 +29,9 @@ class Paths(NamedTuple):
     impedances: np.ndarray  # (α β or zero, path)
     owners: np.ndarray
     ports: np.ndarray  # (path, end)
-    credit: np.ndarray  # (α β or zero, path): the susceptance across it that its charging gives
+    # (α β or zero, path): the susceptance across it that its own charging already gives.
+    # Infinite if the path needs nothing added, not even damping.
+    credit: np.ndarray
 
     def where(self, chosen: Any) -> Paths:
         return Paths(
@@ -132,8 +134,8 @@ def _add_parasitics(
     r, x = own.impedances.real, own.impedances.imag
     # A path that is mostly resistance needs an inductance, which the capacitor then cancels.
     needed = 2 * inverse_bandwidth**2 / (x + np.hypot(x, 2 * inverse_bandwidth * r))
-    susceptance = np.maximum(needed - own.credit * (x >= inverse_bandwidth * abs(r)), 0.0)
-    conductance = _DAMPING * needed / inverse_bandwidth
+    susceptance = np.maximum(needed - np.where(x >= inverse_bandwidth * abs(r), own.credit, 0), 0.0)
+    conductance = _DAMPING * needed / inverse_bandwidth * np.isfinite(own.credit)
     across = own.ratios.conj()[..., :, None] * own.ratios[..., None, :]
     circuit.stamp(
         *(own.nodes[:, :, None], own.nodes[:, None, :]),
@@ -142,6 +144,7 @@ def _add_parasitics(
         coupling=-across * conductance[..., None, None],
     )
     lag = _DAMPER_LAG * inverse_bandwidth
+    resonant = resonant & conductance.all(axis=0)
     if resonant.any():  # a capacitor in series with the resistor keeps low frequencies out of it
         own, g = own.where(resonant), conductance[:, resonant]
         blocked = circuit.elements([f"{name} damper" for name in own.names], own.owners)[:, None]

@@ -30,6 +30,7 @@ def add_fundamental(
     """
     steady = circuit.elements([f"{name} fundamental" for name in names], owners)
     lagging = circuit.elements([f"{name} quadrature" for name in names], owners)
+    circuit.filters |= zip(steady.tolist(), lagging.tolist(), strict=True)
     mass = np.full(2, circuit.omega0 * FILTER_LAG / 2 if corner == 1 else 1 / corner)
     circuit.stamp(steady, steady, owners, mass=mass, coupling=(-1, -1))
     circuit.stamp(steady, lagging, owners, coupling=-mass)

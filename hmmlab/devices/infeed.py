@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hmmlab.devices.base import Parameter, Source, State
-from hmmlab.devices.blocks import lag
+from hmmlab.devices.blocks import lag, minimum
 from hmmlab.devices.unit import Unit
 
 FILTER_LAG = 0.02  # s, of the circuit's filter that tells the fundamental from the rest
@@ -17,7 +17,7 @@ class InfeedTracking(Source):
     This measures that lag with a filter like the circuit's, and feeds the current that it costs.
     """
 
-    g = Parameter(0.0, "pu", "conductance, which is negative")
+    g = Parameter(0.0, "pu", "conductance; it acts only where that is negative")
 
     vd = State("pu", "filtered d-axis voltage")
     vq = State("pu", "filtered q-axis voltage")
@@ -31,5 +31,5 @@ class InfeedTracking(Source):
         fd, fq = lag(self.vd, vd, FILTER_LAG), lag(self.vq, vq, FILTER_LAG)
         # The share of the unfiltered voltage bounds the ratio while a fault clears.
         square = 0.95 * (fd * fd + fq * fq) + 0.05 * (vd * vd + vq * vq) + _LEAST_VOLTAGE**2
-        fed = -self.g * lag(self.behind, (vq * fd - vd * fq) / square, _TRACKING)
+        fed = -minimum(self.g, 0.0) * lag(self.behind, (vq * fd - vd * fq) / square, _TRACKING)
         unit.inject(-fed * fq, fed * fd, 0.0)

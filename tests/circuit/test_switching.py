@@ -104,7 +104,7 @@ def test_a_bus_that_stays_too_high_is_named_with_the_time_and_the_cause():
         hl.simulate(hl.Scenario(grid, [injection], 0.2), sample=0.1)
 
 
-@pytest.mark.parametrize("hertz", [7, 60, 190])
+@pytest.mark.parametrize("hertz", [17, 60, 190])
 def test_negative_star_legs_and_series_capacitors_are_those_of_the_file(hertz):
     legs = [
         Branch(bus, 50, "1", 0.001, x, transformer=True)
@@ -124,7 +124,8 @@ def test_negative_star_legs_and_series_capacitors_are_those_of_the_file(hertz):
     for bus in (9, 51):
         scan = hl.impedance(grid, bus, hertz)
         found = complex(scan.resistance.item(), scan.reactance.item())
-        assert found == pytest.approx(FileCircuit(grid).impedances([bus], hertz)[0], rel=0.01)
+        circuit = FileCircuit(grid, floor=0.01 * (hertz > 60))  # none beside a series capacitor
+        assert found == pytest.approx(circuit.impedances([bus], hertz)[0], rel=0.01)
     modes = hl.modes(grid)
     assert modes.growth_rate.max() < -0.1
     assert np.hypot(modes.growth_rate / (2 * np.pi), modes.frequency).max() < 1.3 * 5000

@@ -4,39 +4,26 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from hmmlab.circuit.assembly import free_response, in_sequences
-from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, NO_PORT, PORTS_OF_A_BRANCH, Origin
+from hmmlab.circuit.circuit import FROM_SHUNT, PORTS_OF_A_BRANCH
 from hmmlab.circuit.components.faults import add_resistor, connect_fault, resistor_names
 from hmmlab.circuit.network import Network
-from hmmlab.circuit.paths import add_paths
-from hmmlab.circuit.shunts import Shunt, add_holders, add_shunts
-from hmmlab.circuit.switching import OVERDUE, Breaker, Component, Switching
+from hmmlab.circuit.sections import add_branches, add_sections
+from hmmlab.circuit.shunts import add_holders
+from hmmlab.circuit.switching import OVERDUE, Breaker, Component, Switching, combined
 from hmmlab.circuit.topology import PHASES, Current
-from hmmlab.circuit.windings import add_series, series_paths
 from hmmlab.grid.actions import Action, Close, Open, Orders, poles
 from hmmlab.grid.equipment import Branch
 from hmmlab.grid.events import LineFault
 from hmmlab.grid.schedule import Schedule
 
-_SHORTEST = 1e-6  # of a typical branch's impedance
-_SHORTEST_SECTION = 1e-4  # of a faulted line
 _SERIES = 2  # the place of poles in the series path, after those at the ends 0 and 1
-
-
-class _Sections(NamedTuple):
-    """A line as two, which take its place while a fault lasts."""
-
-    node: int  # between them
-    split: dict[int, Origin]  # their states from the whole line's
-    merged: dict[int, Origin]  # and back
 
 
 class Branches(Component):
@@ -46,9 +33,8 @@ class Branches(Component):
         at, histories = self.grid.bus_positions, schedule.histories("branch")
         stars = {bus.number for bus in self.grid.buses if bus.star}
         self._legs = {p for p, branch in enumerate(branches) if branch.to_bus in stars}
-        self._ends = np.array([(at[b.from_bus], at[b.to_bus]) for b in branches], int).reshape(
-            -1, 2
-        )
+        ends = [(at[branch.from_bus], at[branch.to_bus]) for branch in branches]
+        self._ends = np.array(ends, int).reshape(-1, 2)
         faults, self._faults = schedule.of(LineFault), defaultdict(list)
         for label, fault in faults.items():
             self._faults[fault.branch].append(label)
@@ -58,17 +44,15 @@ class Branches(Component):
             for position, branch in enumerate(branches)
             if branch.label in histories
         }
-        series = np.array([circuit.owner("series", p) for p in range(len(branches))], int)
-        ports = PORTS_OF_A_BRANCH * np.arange(len(branches))[:, None] + FROM_SERIES + [0, 1]
-        least = _SHORTEST * parasitics.typical_impedance
-        own = series_paths(branches, self._ends, series, ports, least)
-        network.currents = add_series(circuit, branches, own, stars, parasitics.inverse_bandwidth)
-        shunts = []
-        for position, (branch, nodes) in enumerate(zip(branches, self._ends.tolist(), strict=True)):
-            shunts += _charging(branch, position, nodes, circuit.owner("charging", position))
-        add_shunts(circuit, shunts, parasitics.inverse_bandwidth)
+        network.currents = add_branches(network, self._ends)
         self._sections = {
-            label: self._add_sections(position, label, faults[label])
+            label: add_sections(
+                network,
+                position,
+                self._ends[position].tolist(),
+                faults[label].position,
+                circuit.switched("sections", label),
+            )
             for position in self._places
             for label in self._faults[branches[position].label]
         }
@@ -88,9 +72,9 @@ class Branches(Component):
         places: tuple[int, ...] = (0,)  # a transformer's leg, which its star keeps alive
         if position not in self._legs:
             series = whole and phase_by_phase(branch) and branch.x >= 0
-            series &= not self._faults[branch.label]
-            shunted = branch.b or branch.from_shunt or branch.to_shunt
-            places = (0, 1) * bool(shunted or not series) + (_SERIES,) * series
+            series &= not (self._faults[branch.label] or branch.has_waves)
+            shunted = any(branch.chargings) or branch.from_shunt or branch.to_shunt
+            places = (0, 1) * bool(shunted or not series) + (_SERIES,) * bool(series)
             circuit.switched("series", position)
             circuit.switched("charging", position)
         opening, ends = circuit.switched("opening", position), self._ends[position]
@@ -102,31 +86,6 @@ class Branches(Component):
                 circuit, ends[end], self.network.parasitics.at_open_end(branch), opening, port
             )
         return places
-
-    def _add_sections(self, position: int, label: str, fault: LineFault) -> _Sections:
-        circuit, line = self.circuit, self.network.branches[position]
-        ends, inverse_bandwidth = self._ends[position].tolist(), self.network.parasitics.for_events
-        near = min(max(fault.position, _SHORTEST_SECTION), 1 - _SHORTEST_SECTION)
-        owner, shares = circuit.switched("sections", label), (near, 1 - near)
-        middle = int(circuit.elements([f"fault {line.label}"])[0])
-        halves = [replace(line, r=s * line.r, x=s * line.x, b=s * line.b) for s in shares]
-        nodes, first = [[ends[0], middle], [middle, ends[1]]], PORTS_OF_A_BRANCH * position
-        ports = np.array([[first, NO_PORT], [NO_PORT, first + 1]])
-        own = series_paths(halves, np.array(nodes), np.array(owner), ports, 0.0)
-        names = own.names[0], f"{own.names[0]} beyond the fault"
-        add_paths(circuit, own._replace(names=names), inverse_bandwidth)
-        shunts = _charging(line, position, ends, owner, shares)
-        add_shunts(circuit, [*shunts, Shunt("", middle, 0.5j * line.b, owner)], inverse_bandwidth)
-
-        start, stop = (f"end {line.label} at {bus}" for bus in (line.from_bus, line.to_bus))
-        before, beyond = circuit.elements(names).tolist()
-        split: dict[int, Origin] = {
-            middle: {start: (1 - near, 1 - near), stop: (near, near)},
-            before: {names[0]: (1, 1), start: (0.5j * halves[1].b, 0)},
-            beyond: {names[0]: (1, 1), stop: (-0.5j * halves[0].b, 0)},
-        }
-        flux: Origin = {name: (share, share) for name, share in zip(names, shares, strict=True)}
-        return _Sections(middle, split, {before: flux})
 
     def switch(self, now: Switching) -> None:
         for position in self._places:
@@ -233,12 +192,18 @@ class Branches(Component):
             return
         owners = [circuit.owner(kind, position) for kind in ("series", "charging", "opening")]
         inner = [element for owner in owners for element in circuit.inner.get(owner, ())]
-        for label in self._faults[self.network.branches[position].label]:
+        own, branch = ends + inner, self.network.branches[position]
+        for label in self._faults[branch.label]:
             fault, middle = now.schedule.of(LineFault)[label], stored[self._sections[label].node]
             if fault.start <= since and middle.any():  # only its healthy phases keep a charge
-                healthy = np.diag([float(phase not in fault.phases) for phase in PHASES])
-                stored[inner], stored[ends] = 0, in_sequences(healthy) @ middle
-        own = ends + inner
+                healthy = in_sequences(np.diag([float(p not in fault.phases) for p in PHASES]))
+                if branch.has_waves:
+                    named = dict(zip(circuit.names, stored.copy(), strict=True))
+                    for element, origin in self._sections[label].merged.items():
+                        stored[element] = combined(origin, named.get)
+                    stored[own] = stored[own] @ healthy.T
+                else:
+                    stored[inner], stored[ends] = 0, healthy @ middle
         decay = linalg.expm((now.t - since) * free_response(circuit, owners, own))
         elements[own] = (decay @ stored[own].ravel()).reshape(-1, 3)
 
@@ -253,17 +218,3 @@ def phase_by_phase(branch: Branch) -> bool:
     """Whether each phase at one end leads to the same phase at the other, and to no more."""
     grounded = branch.from_winding == branch.to_winding == "grounded-wye"
     return grounded and not branch.shift and not branch.clock and branch.delta_leg is None
-
-
-def _charging(
-    branch: Branch, position: int, nodes: list[int], owner: int, shares: Sequence[float] = (1, 1)
-) -> list[Shunt]:
-    """At its two ends. Line shunts and charging are apart, since they ring with each other."""
-    shunts, port = [], PORTS_OF_A_BRANCH * position + FROM_SHUNT
-    ends = (branch.from_bus, branch.from_shunt), (branch.to_bus, branch.to_shunt)
-    for end, (bus, shunt) in enumerate(ends):
-        charging = 0.5j * branch.b * shares[end]
-        parts = (shunt, charging) if shunt.imag < 0 < branch.b else (shunt + charging,)
-        name = f"reactor {branch.label} at {bus}"
-        shunts += [Shunt(name, nodes[end], y, owner, port + end) for y in parts if y]
-    return shunts

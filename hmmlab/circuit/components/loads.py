@@ -13,6 +13,8 @@ from hmmlab.circuit.shunts import Shunt, add_shunts
 from hmmlab.circuit.supply import lost_phases
 from hmmlab.circuit.switching import Breaker, Component, Switching
 from hmmlab.circuit.topology import Current
+from hmmlab.devices import Source
+from hmmlab.devices.infeed import InfeedTracking
 from hmmlab.devices.load import LoadRecovery
 from hmmlab.grid.events import LoadOutage
 from hmmlab.grid.schedule import Schedule
@@ -47,12 +49,21 @@ class Loads(Component):
                     for n, y in enumerate(self._admittances[bus])
                 ]
         add_shunts(self.circuit, shunts, network.parasitics.inverse_bandwidth)
-        self._devices, (current, power) = {}, grid.load_model
-        for bus, (y, *_) in self._admittances.items() if current or power else ():
-            models = {"source": LoadRecovery(current=current, power=power, g=y.real, b=y.imag)}
-            self._devices[bus] = network.add_device(
-                Device(f"load {bus}", at[bus], (at[bus],), models)
-            )
+        self._devices: dict[int, list[int]] = defaultdict(list)  # by bus
+        for bus, (y, *later) in self._admittances.items():
+            for name, model in self._models(y, later).items():
+                device = Device(f"{name} {bus}", at[bus], (at[bus],), {"source": model})
+                self._devices[bus].append(network.add_device(device))
+
+    def _models(self, y: complex, steps: list[complex]) -> dict[str, Source]:
+        """What a load of this admittance, and of these later, has beside its circuit."""
+        models: dict[str, Source] = {}
+        current, power = self.grid.load_model
+        if current or power:
+            models["load"] = LoadRecovery(current=current, power=power, g=y.real, b=y.imag)
+        if min(own.real for own in (y, *steps)) < 0:
+            models["infeed"] = InfeedTracking(g=y.real)
+        return models
 
     def switch(self, now: Switching) -> None:
         breakers, topology = defaultdict(list), now.topology
@@ -61,10 +72,9 @@ class Loads(Component):
         for bus in sorted(self._switched):
             self._switch_one(now, bus, breakers[bus])
         if self._devices:  # a load with no grid is an impedance
-            lost = lost_phases(self.network, topology)[
-                [self.grid.bus_positions[b] for b in self._devices]
-            ]
-            topology.in_service[list(self._devices.values())] &= ~lost.any(axis=1)
+            lost = lost_phases(self.network, topology).any(axis=1)
+            for bus, devices in self._devices.items():
+                topology.in_service[devices] &= not lost[self.grid.bus_positions[bus]]
 
     def _switch_one(self, now: Switching, bus: int, breakers: list[Breaker]) -> None:
         steps = now.schedule.histories("demand").get(str(bus))
@@ -74,11 +84,13 @@ class Loads(Component):
         for breaker in breakers:  # they stand in series
             breaker.waiting = {pole: own for pole, own in breaker.waiting.items() if closed[own[0]]}
             now.wait(breaker, Current(self.grid.bus_positions[bus], (owner,)))
-        if (device := self._devices.get(bus)) is not None:
+        for device in self._devices.get(bus, ()):
             now.topology.in_service[device] = closed.all()
             if taken:
                 step = self._admittances[bus][taken] - self._admittances[bus][0]
-                now.topology.changes |= {(device, "g"): step.real, (device, "b"): step.imag}
+                known = self.network.devices[device].models["source"].parameters
+                changes = (("g", step.real), ("b", step.imag))
+                now.topology.changes |= {(device, k): by for k, by in changes if k in known}
 
 
 def _sum(power: complex, step: complex) -> complex:
