@@ -173,7 +173,8 @@ def _takes_a_list(item: Table, key: str) -> bool:
         {str(name).strip().lower() for name in (given if isinstance(given, list) else [given])}
         for given in (item.get("kind", []), item.get("model", []))
     )
-    for name, function in (EVENTS | GRID_EDITS).items():
+    functions: dict[str, Any] = EVENTS | GRID_EDITS
+    for name, function in functions.items():
         if name.lower() in kinds and (argument := arguments(function).get(key)):
             starred = argument.kind is argument.VAR_POSITIONAL
             return starred or bool(_LIST_TYPE.match(str(argument.annotation)))
