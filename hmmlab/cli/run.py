@@ -70,6 +70,8 @@ def run(arguments: argparse.Namespace) -> int:
     for name, (_, unit, _) in ANSWERS.items():
         if name in summary and name != "stable" and summary[name] != "":
             print(f"{name:23}{_shown(summary[name], unit)}")
+    for relay, time in result.relay_time.to_series().items() if "relay_time" in result else ():
+        print(f"relay {relay}: {'did not operate' if math.isnan(time) else f'at {time:.4f} s'}")
     units = {"units": arguments.units} if arguments.units else {}
     for path in arguments.out:
         own = result.drop_vars(added).drop_dims(["end", "fault"] if added else [], errors="ignore")

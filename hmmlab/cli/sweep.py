@@ -10,7 +10,10 @@ from pathlib import Path
 from hmmlab.cli.run import show_warnings_plainly
 
 _SHOWN = 10
-_ANSWERS_SHOWN = ("verdict", "angle_swing", "frequency_nadir", "recovery_time")
+_METRICS_SHOWN = (
+    *("verdict", "angle_swing", "frequency_nadir", "recovery_time"),
+    *("peak_voltage", "ride_through", "inverters_blocked"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     write_table(table, summary)
 
     labels = [name for name in result.coords if name in table and table[name].nunique() > 1]
-    shown = [*labels, "status", *(name for name in _ANSWERS_SHOWN if name in table)]
+    shown = [*labels, "status", *(name for name in _METRICS_SHOWN if name in table)]
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     if "stable" in table:
         counts += f"; {table['stable'].sum()} stable"

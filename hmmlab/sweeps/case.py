@@ -15,10 +15,10 @@ import cloudpickle
 import numpy as np
 import xarray as xr
 
-from hmmlab.analysis.metrics import checked_settings, metric_channels, part_of
+from hmmlab.analysis.metrics import answers_of, checked_settings, metric_channels, part_of
 from hmmlab.circuit.reuse import reusing
 from hmmlab.errors import InputError, SimulationError
-from hmmlab.results.metrics import ANSWERS, DIVERGED, measure
+from hmmlab.results.metrics import ANSWERS, DIVERGED
 from hmmlab.results.selection import VARIABLES, Selection, sample_times, selected
 from hmmlab.results.stacked import sealed, with_header
 from hmmlab.results.storage import save
@@ -127,17 +127,15 @@ def run_case(case: Case, progress: bool | None = False) -> tuple[xr.Dataset, dic
         warned = [*map(str, found), *texts]
         summary = {"status": "ok", "message": " ".join(filter(None, warned))}
         if checked.settings is not None:
-            signals = part_of(result, needed, needed_times)
-            summary |= measure(signals, study.grid, study.events, **checked.settings)
+            summary |= answers_of(study, {}, checked.settings, result)
     summary["wall_time"] = result.attrs["wall_time"]
     result = part_of(result, checked.selection, checked.times)
     if checked.extra_metrics and summary["status"] == "ok":
         try:
             summary["extra"] = _extra_metrics(checked.extra_metrics, result)
         except Exception as error:  # the run is worth keeping all the same
-            summary["message"] = (
-                f"{EXTRA_FAILED} {type(error).__name__}: {error}. {summary['message']}".strip()
-            )
+            failure = f"{EXTRA_FAILED} {type(error).__name__}: {error}."
+            summary["message"] = f"{failure} {summary['message']}".strip()
     return result, summary
 
 
