@@ -37,7 +37,10 @@ class Group:
 
     @cached_property
     def _used(self) -> set[str]:
-        return {node.key for node in needed(self.program.rates + self.program.current)}
+        program = self.program
+        return {
+            node.key for node in needed(program.rates + program.current + program.graph.sampled)
+        }
 
     def setpoint_key(self, device: Device, name: str) -> str:
         """Whose set-point it is: that of the outermost model whose equations use it."""

@@ -11,8 +11,10 @@ from hmmlab.circuit.system import System
 from hmmlab.devices import Inverter
 from hmmlab.errors import InputError
 from hmmlab.results.dataset import described
+from hmmlab.simulation.black_boxes import memories_of
 from hmmlab.simulation.blocking import Blocking
 from hmmlab.simulation.migration import fitted_snapshots, with_all_poles
+from hmmlab.solvers.controllers import Memory
 
 Variables = dict[str, xr.Variable]
 _NEEDED = {"pole_time", "snapshot_time", "snapshot_state", "snapshot_name"}
@@ -26,6 +28,7 @@ class Checkpoints:
     snapshots: dict[float, np.ndarray] = field(default_factory=dict)
     opened: dict[str, float] = field(default_factory=dict)  # when, by the pole's label
     blocked: dict[int, Blocking] = field(default_factory=dict)  # by generator
+    memories: dict[float, Memory] = field(default_factory=dict)  # the black boxes', by snapshot
 
     @property
     def time(self) -> float:
@@ -37,6 +40,7 @@ class Checkpoints:
         earlier = Checkpoints({t: state for t, state in self.snapshots.items() if t <= time})
         earlier.opened = {pole: t for pole, t in self.opened.items() if t <= earlier.time}
         earlier.blocked = {g: own for g, own in self.blocked.items() if own.time <= earlier.time}
+        earlier.memories = {t: own for t, own in self.memories.items() if t in earlier.snapshots}
         return earlier
 
     def variables(self, system: System) -> tuple[Variables, Variables]:
@@ -72,6 +76,7 @@ def checkpoints_of(result: xr.Dataset, system: System, until: float) -> Checkpoi
         dict(zip(times, result["snapshot_state"].values, strict=True)),
         dict(zip(poles, result["pole_time"].values.tolist(), strict=True)),
     )
+    found.memories = memories_of(result)
     if "blocked_at" in result:
         columns = (result[n].values.tolist() for n in ("inverter", "blocked_at", "blocked_reason"))
         for label, time, reason in zip(*columns, strict=True):

@@ -19,6 +19,7 @@ from hmmlab.circuit.switching import OVERDUE
 from hmmlab.circuit.topology import Topology
 from hmmlab.compile.pointwise import DECIDE
 from hmmlab.grid.events import instant
+from hmmlab.simulation.black_boxes import start_controllers
 from hmmlab.simulation.blocking import InverterBlocking
 from hmmlab.simulation.checkpoints import Checkpoints
 from hmmlab.simulation.relays import Relays
@@ -65,6 +66,10 @@ class Driver:
         self._connected: object = None  # the matrix that the meters are for
         if relays:
             relays.attach(self._initial, self.state, self.recorder, checkpoints.time)
+        time, controllers = checkpoints.time, solver.controllers
+        solver.notes += start_controllers(
+            controllers, self._initial.compiled, self.state, time, checkpoints.memories.get(time)
+        )
         if checkpoints.snapshots:
             self.recorder.time = checkpoints.time
             self.state[self.system.state_indices] = checkpoints.snapshots[self.time]
@@ -95,6 +100,7 @@ class Driver:
             if retry == self.time:
                 continue
             if self.time >= end:
+                self.solver.controllers.sample(self._interval.compiled, self.state, self.time)
                 self._take_samples_due()
                 return True
             passed = bisect.bisect_right(times, self.time)
@@ -120,6 +126,8 @@ class Driver:
         self.stuck = {pole: since for pole, since in last.stuck.items() if since < self.time}
         self.solver.oscillations[:0] = [o for o in last.solver.oscillations if o.time < self.time]
         self.solver.findings |= last.solver.findings
+        self.solver.notes += last.solver.notes + last.solver.controllers.messages
+        last.solver.controllers.close()
 
     def culprit(self) -> tuple[str, float]:
         """The name and value of the state that is largest, or first is not a number."""
@@ -201,6 +209,8 @@ class Driver:
         return status
 
     def _take_snapshot(self) -> None:
+        if self.time not in self.checkpoints.snapshots:
+            self.checkpoints.memories[self.time] = self.solver.controllers.save()
         self.checkpoints.snapshots.setdefault(self.time, self.state[self.system.state_indices])
         self.counts.setdefault(self.time, self.recorder.variables())
 

@@ -25,6 +25,7 @@ from hmmlab.results.dataset import described, gears, waveforms
 from hmmlab.results.selection import sample_times, selected
 from hmmlab.results.storage import FORMAT_VERSION
 from hmmlab.simulation import provenance
+from hmmlab.simulation.black_boxes import stored
 from hmmlab.simulation.checkpoints import Checkpoints
 from hmmlab.simulation.driver import Driver
 from hmmlab.simulation.event_table import protection_notes
@@ -139,6 +140,7 @@ class Run:
                     break
                 driver = self._after_operation(driver, relays)
         solver, checkpoints = driver.solver, driver.checkpoints
+        solver.controllers.close()
         if finished and (opinion := solver.second_opinion(checkpoints.snapshots)):
             second = partial(_solver_class("auto"), solver.system, options={"tol": opinion.tol})
             both = checkpoints.until(start), checkpoints
@@ -149,6 +151,10 @@ class Run:
         for name, category in _WARNINGS.items():
             if result.attrs.get(name):
                 warnings.warn(result.attrs[name], category, stacklevel=3)
+        for note in result.attrs["notes"].splitlines():
+            warnings.warn(note, stacklevel=3)
+        if failure := solver.controllers.failure:
+            raise SimulationError(f"{self._title}: {failure[1]}", failure[0], "", result)
         if not finished:
             state, value = driver.culprit()
             raise SimulationError(
@@ -167,7 +173,8 @@ class Run:
 
     def _after_operation(self, last: Driver, relays: Relays) -> Driver:
         """Go back to before it, with the equations of all that the relay sets off."""
-        grid, old, kept = self.study.grid, last.system, last.checkpoints.until(relays.interruption)
+        before = relays.interruption if last.solver.controllers.can_restore else 0.0
+        grid, old, kept = self.study.grid, last.system, last.checkpoints.until(before)
         schedule = Schedule(grid, self.study.events, relays.operated)
         system = System(grid, schedule, old.network.flow, sampled=True)
         self.channels = Channels(system, self.channels.labels)
@@ -213,7 +220,9 @@ class Run:
             "protection": "; ".join(notes),
             "versions": provenance.versions(),
             "hardware": provenance.hardware(),
+            "notes": "\n".join(dict.fromkeys(solver.notes + solver.controllers.messages)),
             **solver.findings,
+            **stored(log.memories),
         }
         result = xr.Dataset(variables | kept, coordinates | labels, attributes)
         result.attrs["wall_time"] = working_time() - self._started
