@@ -4,8 +4,10 @@ from .analysis.admittance import grid_impedance as grid_impedance
 from .analysis.clearing import critical_clearing_time as critical_clearing_time
 from .analysis.impedance import impedance as impedance
 from .analysis.metrics import metrics as metrics
+from .analysis.metrics import ride_through as ride_through
 from .analysis.modes import modes as modes
 from .analysis.nyquist import nyquist as nyquist
+from .analysis.short_circuit import short_circuit as short_circuit
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import OscillationWarning as OscillationWarning
@@ -37,6 +39,7 @@ from .results.meters import branch_power as branch_power
 from .results.meters import phasors as phasors
 from .results.meters import rms as rms
 from .results.ranking import ranked as ranked
+from .results.ride_through import Envelope as Envelope
 from .results.stacked import case_of as case_of
 from .results.units import physical as physical
 from .simulation.event_table import event_table as event_table

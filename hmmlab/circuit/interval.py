@@ -171,7 +171,8 @@ class SwitchingInterval:
         system, fed = self.system, supply_of(self.system.network, self.topology).fed
         if not fed.all():
             islands, dead = self._joined(np.flatnonzero(idle)), np.zeros(system.layout.width)
-            dead[system.elements[np.isin(islands, islands[: len(fed)][~fed])]] = DRAIN
+            drained = np.setdiff1d(islands[: len(fed)][~fed], islands[list(self.topology.charged)])
+            dead[system.elements[np.isin(islands, drained)]] = DRAIN
             drain = self.own_mass.times(-dead[self.own_mass.columns])
             self.own_coupling = self.own_coupling.plus(drain)
 

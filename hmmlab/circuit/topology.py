@@ -71,6 +71,7 @@ class Topology:
     cut_generators: set[int] = field(default_factory=set)  # with a pole open
     blocked: set[int] = field(default_factory=set)  # generators
     left: dict[int, float] = field(default_factory=dict)  # generators, and when each one went
+    charged: set[int] = field(default_factory=set)  # nodes whose dead island keeps its charge
     intact: bool = True  # the circuit is the one that the grid started with
 
     @property

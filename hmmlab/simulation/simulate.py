@@ -34,6 +34,7 @@ from hmmlab.simulation.migration import fitted_snapshots
 from hmmlab.simulation.overvoltage import overvoltage
 from hmmlab.simulation.progress import compilation_count, progress_bar
 from hmmlab.simulation.relays import Relays
+from hmmlab.simulation.ringing import ringing
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.serialization import study_json
 from hmmlab.simulation.verification import doubt
@@ -44,6 +45,7 @@ from hmmlab.version import __version__
 _WARNINGS = {
     "overvoltage": errors.OvervoltageWarning,
     "protection": errors.ProtectionWarning,
+    "ringing": errors.AccuracyWarning,
     "doubt": errors.AccuracyWarning,
 }
 # Each method's class, in the module of its name.
@@ -145,7 +147,7 @@ class Run:
             second = partial(_solver_class("auto"), solver.system, options={"tol": opinion.tol})
             both = checkpoints.until(start), checkpoints
             solver.findings["doubt"] = doubt(opinion, solver, self.channels, second, both)
-        result = self._dataset(driver, relays, start)
+        result = self._dataset(driver, relays, start, finished)
         for oscillation in solver.oscillations:
             warnings.warn(str(oscillation), OscillationWarning, stacklevel=3)
         for name, category in _WARNINGS.items():
@@ -183,7 +185,7 @@ class Run:
         driver.take_over(last)
         return driver
 
-    def _dataset(self, driver: Driver, relays: Relays, start: float) -> xr.Dataset:
+    def _dataset(self, driver: Driver, relays: Relays, start: float, finished: bool) -> xr.Dataset:
         study, solver, recorder, log = (
             self.study,
             driver.solver,
@@ -225,5 +227,6 @@ class Run:
             **stored(log.memories),
         }
         result = xr.Dataset(variables | kept, coordinates | labels, attributes)
+        result.attrs["ringing"] = ringing(result, study.grid) if finished else ""
         result.attrs["wall_time"] = working_time() - self._started
         return result
