@@ -60,8 +60,8 @@ def warn_of_lumped_lines(grid: Grid, bus: int, frequencies: np.ndarray) -> float
     if frequencies.max() > hertz * _STEP:
         warnings.warn(
             f"at bus {grid.buses[bus].number}, lines that are lumped as one pi give the impedance "
-            f"of real lines within {100 * TOLERANCE:g} % only up to {hertz:.0f} Hz. Above that, use "
-            "grid.with_distributed_lines()",
+            f"of real lines within {100 * TOLERANCE:g} % only up to {hertz:.0f} Hz. Above that, "
+            "use grid.with_distributed_lines()",
             AccuracyWarning,
             stacklevel=3,
         )
