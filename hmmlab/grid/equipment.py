@@ -81,6 +81,7 @@ class Branch:
     distributed: bool = False  # whether a line is to carry travelling waves
     z0: complex | None = None  # a line's own zero-sequence r + jx, which overrides `z0_z1`
     b0: float | None = None  # and its zero-sequence charging, where that is not `b`
+    core: Model | None = None  # a transformer's, midway in r + jx and in pu of the grid's base
 
     @property
     def label(self) -> str:
@@ -118,12 +119,19 @@ class Branch:
         """Whether it is simulated as a distributed line."""
         return self.distributed and bool(self.uniform_lines)
 
+    @property
+    def core_admittance(self) -> complex:
+        """Of the unsaturated core, for the mean of the voltages at both ends of r + jx."""
+        magnetizing = self.core.values["magnetizing"] if self.core else 0.0
+        return magnetizing / (1j + magnetizing * complex(self.r, self.x) / 4)
+
     def currents(self, at_from: complex, at_to: complex) -> tuple[complex, complex]:
         """The phasors of the currents into its two ends, at these voltages."""
         series = (at_from / self.ratio - at_to) / complex(self.r, self.x)
+        core = self.core_admittance * (at_from / self.ratio + at_to) / 4
         return (
-            series / self.ratio.conjugate() + (self.from_shunt + 0.5j * self.b) * at_from,
-            (self.to_shunt + 0.5j * self.b) * at_to - series,
+            (series + core) / self.ratio.conjugate() + (self.from_shunt + 0.5j * self.b) * at_from,
+            (self.to_shunt + 0.5j * self.b) * at_to - series + core,
         )
 
 
