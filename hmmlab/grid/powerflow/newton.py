@@ -72,11 +72,12 @@ class PhasorNetwork:
         self.series = series = 1 / np.array([complex(b.r, b.x) for b in branches])
         self.shift = np.radians([b.shift for b in branches])
         ratio = np.array([b.tap for b in branches]) * np.exp(1j * self.shift)
+        core = np.array([b.core_admittance if b.core else 0 for b in branches]) / 4
         entries = [
-            series / abs(ratio) ** 2 + [b.from_shunt + 0.5j * b.b for b in branches],
-            series + np.array([b.to_shunt + 0.5j * b.b for b in branches]),
-            -series / ratio.conj(),
-            -series / ratio,
+            (series + core) / abs(ratio) ** 2 + [b.from_shunt + 0.5j * b.b for b in branches],
+            series + core + [b.to_shunt + 0.5j * b.b for b in branches],
+            (core - series) / ratio.conj(),
+            (core - series) / ratio,
             np.array([bus.shunt for bus in grid.buses]),
         ]
         self._buses = buses = np.arange(size)
