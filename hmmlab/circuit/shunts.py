@@ -79,13 +79,16 @@ def add_groundings(
     add_paths(circuit, own, inverse_bandwidth)
 
 
-def add_holders(
+def add_parasitic_capacitors(
     circuit: Circuit, nodes: Any, susceptance: Any, owners: Any = FIXED, ports: Any = NO_PORT
 ) -> None:
     """A capacitor that gives a node a voltage of its own, and draws no balanced fundamental."""
     drain = -susceptance * DRAIN / circuit.omega0
     mass, coupling = (susceptance, susceptance), (1j * susceptance, drain)
     circuit.stamp(nodes, nodes, owners, ports, mass=mass, coupling=coupling)
+
+
+add_holders = add_parasitic_capacitors
 
 
 def add_terminals(

@@ -41,10 +41,10 @@ def series_paths(
 def _zero_ratios(branch: Branch) -> tuple[float, float]:
     """An ungrounded wye blocks the zero sequence on both sides."""
     blocked = "wye" in (branch.from_winding, branch.to_winding)
-    return (0.0, 0.0) if blocked else _drives(branch)
+    return (0.0, 0.0) if blocked else zero_drives(branch)
 
 
-def _drives(branch: Branch) -> tuple[float, float]:
+def zero_drives(branch: Branch) -> tuple[float, float]:
     """A delta shorts the zero sequence: its own bus has no part in it."""
     turns = -branch.tap if branch.clock in _REVERSING_CLOCKS else branch.tap
     grounded = (winding == "grounded-wye" for winding in (branch.from_winding, branch.to_winding))
@@ -99,7 +99,7 @@ def _open_tertiary(branch: Branch, own: Paths, position: int) -> Paths:
     closed = np.array([branch.from_winding, branch.to_winding]) != "wye"
     loops = branch.z0_z1 * (legs + branch.delta_leg)[closed][:, closed]
     shapes, impedances = _modes(loops)
-    zero = shapes.T @ np.diag(_drives(branch))[closed]
+    zero = shapes.T @ np.diag(zero_drives(branch))[closed]
     names = [f"{own.names[position]} tertiary {i + 1}" for i in range(len(zero))]
     nodes = np.tile(own.nodes[position], (len(zero), 1))
     ratios = np.array([0 * zero, zero])

@@ -15,7 +15,7 @@ from hmmlab.circuit.circuit import FROM_SHUNT, PORTS_OF_A_BRANCH
 from hmmlab.circuit.components.faults import add_resistor, connect_fault, resistor_names
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.sections import add_branches, add_sections
-from hmmlab.circuit.shunts import add_holders
+from hmmlab.circuit.shunts import add_parasitic_capacitors
 from hmmlab.circuit.switching import OVERDUE, Breaker, Component, Switching, combined
 from hmmlab.circuit.topology import PHASES, Current
 from hmmlab.grid.actions import Action, Close, Open, Orders, poles
@@ -82,7 +82,7 @@ class Branches(Component):
             name = f"end {branch.label} at {(branch.from_bus, branch.to_bus)[end]}"
             ends[end] = self.network.behind_breaker(name, int(ends[end]))
             port = PORTS_OF_A_BRANCH * position + FROM_SHUNT + end
-            add_holders(
+            add_parasitic_capacitors(
                 circuit, ends[end], self.network.parasitics.at_open_end(branch), opening, port
             )
         return places
@@ -105,6 +105,7 @@ class Branches(Component):
         opened = [breaker.open_since for breaker in breakers.values()]
         if min(opened) < math.inf and not any(b.waiting for b in breakers.values()):
             topology.parted.add(position)
+            topology.charged.update(self._charged(now, position, max(opened) == math.inf))
         if self._apart_since(position, breakers) < math.inf:
             topology.checkpoint |= max(opened) == now.t
             return
@@ -129,6 +130,13 @@ class Branches(Component):
             now.connect("opening", position)
             cut = ~np.all([breaker.closed for breaker in breakers.values()], axis=0)
             topology.cut_branches[position] = cut | (not phase_by_phase(branch) and cut.any())
+
+    def _charged(self, now: Switching, position: int, half_open: bool) -> list[int]:
+        """The nodes at which trapped charge counts: a line's own, and what it will reclose onto."""
+        branch, nodes = self.network.branches[position], self._ends[position].tolist()
+        if now.schedule.histories("branch")[branch.label].times[-1] > now.t:
+            return [self.circuit.joined.get(node, node) for node in nodes] + nodes
+        return nodes if half_open and branch.b else []
 
     def _apart_since(self, position: int, breakers: dict[int, Breaker]) -> float:
         """Since when it has been out of the circuit; infinite if it is not."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hmmlab.circuit.network import Network
-from hmmlab.circuit.shunts import Shunt, add_holders, add_shunts
+from hmmlab.circuit.shunts import Shunt, add_parasitic_capacitors, add_shunts
 from hmmlab.circuit.switching import Component, Switching
 from hmmlab.grid.schedule import Schedule
 
@@ -19,12 +19,12 @@ class Buses(Component):
             if bus.shunt or stray
         ]
         add_shunts(self.circuit, shunts, parasitics.inverse_bandwidth)
-        add_holders(self.circuit, network.buses, parasitics.held)
+        add_parasitic_capacitors(self.circuit, network.buses, parasitics.held)
         switched = (b for b in network.branches if b.label in schedule.histories("branch"))
         ends = {at[bus] for branch in switched for bus in (branch.from_bus, branch.to_bus)}
         self._may_lack = sorted(bus for bus in ends if parasitics.least[bus])
         for bus in self._may_lack:  # of unit size: `switch` scales it to what the bus has lost
-            add_holders(self.circuit, bus, 1.0, self.circuit.switched("stray", bus))
+            add_parasitic_capacitors(self.circuit, bus, 1.0, self.circuit.switched("stray", bus))
 
     def switch(self, now: Switching) -> None:
         """A bus that loses its lines' charging gets stray capacitance in its place."""
