@@ -148,9 +148,9 @@ def _signals(
         raise InputError(f"{name} cannot be set here: the answers choose their own signals")
     needed = selected(record, study.grid)
     if result is None:
-        result = simulate(study, sample=_sample_times(study), record=record, **options)
+        result = simulate(study, sample=metric_times(study), record=record, **options)
     # Only a finished run tells when its relays operated.
-    times = _sample_times(study, _events(study, result))
+    times = metric_times(study, _events(study, result))
     complete = np.isin(times, result.get("time", ())).all() and all(
         name in result and np.isin(labels, result[VARIABLES[name].dimension]).all()
         for name, labels in needed.items()
@@ -167,10 +167,11 @@ def _events(study: Scenario, result: xr.Dataset) -> Sequence[Event]:
 
 def metric_channels(study: Scenario) -> tuple[Selection, np.ndarray]:
     """The signals and times from which the answers come."""
-    return selected(METRIC_SIGNALS, study.grid), _sample_times(study)
+    return selected(METRIC_SIGNALS, study.grid), metric_times(study)
 
 
-def _sample_times(study: Scenario, events: Sequence[Event] | None = None) -> np.ndarray:
+def metric_times(study: Scenario, events: Sequence[Event] | None = None) -> np.ndarray:
+    """Every millisecond, and densely after each switching."""
     events = [e for e in study.events if not isinstance(e, Relay)] if events is None else events
     starts = switchings(events, study.duration)
     if not any(event.at == 0 for event in events):
