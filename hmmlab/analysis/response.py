@@ -1,4 +1,4 @@
-"""How a grid at rest answers a small current that is fed into one bus."""
+"""How a grid in the steady state answers a small current that is fed into one bus."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _MOST_DENSE = 100  # states; below it, setting up a sparse solve costs more than
 
 
 class Response:
-    """mass · x' = matrix · x + the injection, in the frame of the bus's voltage at rest.
+    """mass · x' = matrix · x + the injection, in the frame of the bus's initial voltage.
 
     The generator at position `parted` still sees the grid, but the changes of its current do not
     reach it. That opens the loop between the two, and leaves both at their operating point.
