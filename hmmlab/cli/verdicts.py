@@ -30,7 +30,7 @@ def verdicts(grid: Grid, inventory: Inventory, quick: bool) -> Iterator[tuple[st
         return
     if quick:
         return
-    for subject, judge in (("Stability", _stability), ("Circuit", _fidelity)):
+    for subject, judge in (("Stability", _stability), ("Circuit", _fidelity), ("Lines", _lines)):
         try:
             yield subject, judge(grid)
         except InputError as error:
@@ -74,16 +74,30 @@ def _stability(grid: Grid) -> str:
 
 
 def _fidelity(grid: Grid) -> str:
-    from hmmlab.analysis.fidelity import SHARE_OF_BUSES, TOLERANCE, good_to
+    from hmmlab.analysis import fidelity
 
-    hertz = good_to(grid)
-    digit = 10 ** (math.floor(math.log10(hertz)) - 1)  # the search knows no more than two
     own, more = "its data's", "with_bandwidth gives a closer circuit"
     if grid.bandwidth:
         own, more = "the file's", f"bandwidth {grid.bandwidth:g} Hz; with_bandwidth raises it"
+    return f"{_within(own, fidelity.good_to(grid))} ({more})."
+
+
+def _lines(grid: Grid) -> str:
+    from hmmlab.analysis import fidelity
+
+    if math.isinf(hertz := fidelity.lumped_lines_good_to(grid)):
+        return "no lumped line is long enough to matter below the bandwidth."
+    within = _within("real lines'", hertz)
+    return f"lumped as one pi each, {within} (with_distributed_lines goes further)."
+
+
+def _within(whose: str, hertz: float) -> str:
+    from hmmlab.analysis import fidelity
+
+    digit = 10 ** (math.floor(math.log10(hertz)) - 1)  # the search knows no more than two
     return (
-        f"within {100 * TOLERANCE:g} % of {own} impedance up to {hertz // digit * digit:g} Hz, "
-        f"at {100 * SHARE_OF_BUSES:g} % of the buses ({more})."
+        f"within {100 * fidelity.TOLERANCE:g} % of {whose} impedance up to "
+        f"{hertz // digit * digit:g} Hz, at {100 * fidelity.SHARE_OF_BUSES:g} % of the buses"
     )
 
 
