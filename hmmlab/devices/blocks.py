@@ -49,14 +49,14 @@ def integrate(state: Value, rate: Value, limits: tuple[Value, Value] | None = No
 
 
 def lag(state: Value, signal: Value, t: Value, limits: tuple[Value, Value] | None = None) -> Value:
-    """1/(1 + s t), with non-windup limits. At rest the state equals the signal."""
+    """1/(1 + s t), with non-windup limits. Start the state at the signal."""
     if t > 0:
         return integrate(state, (signal - state) / t, limits)
     return signal if limits is None else clip(signal, *limits)
 
 
 def lead_lag(state: Value, signal: Value, t_lead: Value, t_lag: Value) -> Value:
-    """(1 + s t_lead)/(1 + s t_lag), bypassed if t_lag is 0. At rest the state is the signal."""
+    """(1 + s t_lead)/(1 + s t_lag), bypassed if t_lag is 0. Start the state at the signal."""
     if t_lag > 0:
         return lag(state, signal, t_lag) + t_lead / t_lag * (signal - state)
     return signal
@@ -106,12 +106,12 @@ def lead_two_lags(
 
 
 def high_pass(state: Value, signal: Value, t: Value) -> Value:
-    """s t/(1 + s t), bypassed if t is 0. At rest the state equals the signal."""
+    """s t/(1 + s t), bypassed if t is 0. Start the state at the signal."""
     return signal - lag(state, signal, t) if t > 0 else signal
 
 
 def washout(state: Value, signal: Value, t: Value) -> Value:
-    """s/(1 + s t), switched off if t is 0. At rest the state equals the signal."""
+    """s/(1 + s t), switched off if t is 0. Start the state at the signal."""
     return lag(state, signal, t).rate if t > 0 else 0.0
 
 
@@ -135,5 +135,5 @@ def inductor(
 
 
 def measured_voltage(square: Value, vd: Value, vq: Value, t: Value) -> Value:
-    """The root of the filtered square of the voltage. At rest `square` is |v|²."""
+    """The root of the filtered square of the voltage. Start `square` at |v|²."""
     return (lag(square, vd * vd + vq * vq, t) + _ROOT_FLOOR) ** 0.5

@@ -64,7 +64,7 @@ def test_values_reach_their_parameters():
         ([GENROU], {"impedance": 1j}, "Genrou", "ZX differs"),
         ([], {"step_up": 0.1j}, "Genrou Sexs Tgov1", "added to its source"),
         ([GENROU, "SEXS 0.1 10 100 1e-7 0 4"], {}, "Genrou Sexs", "TE under 0.0001 s gets that"),
-        ([GENROU, IEEET1], {}, "Genrou Ieeet1", "KE = 0 gets the KE that rests"),
+        ([GENROU, IEEET1], {}, "Genrou Ieeet1", "KE = 0 gets the KE that starts"),
         ([GENROU], {"step_up": 0.1j}, "Genrou", "added to its source"),
     ],
 )

@@ -166,7 +166,7 @@ class BlackBox(State):
         self, kind: str, variables: list[Variable], given: Mapping[str, Any]
     ) -> dict[str, Any]:
         """A value for each label of `variables`, in their order."""
-        names, flat = [variable.name for variable in variables], {}
+        names, flat = [variable.name for variable in variables], dict[str, Any]()
         for name in (name for name in given if name not in names):
             raise InputError(f"{self}: {checks.unknown(kind, name, names)}")
         if missing := [name for name in names if name not in given]:

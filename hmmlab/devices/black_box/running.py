@@ -124,7 +124,7 @@ class RunningBox:
         self._outputs_in_trial(one, 0)
         other.restore(one.save() or b"")
         ends = [self._outputs_in_trial(instance, _TRIAL) for instance in (one, other)]
-        same = np.array_equal(*ends, equal_nan=True)
+        same = np.array_equal(ends[0], ends[1], equal_nan=True)
         return "" if same else "it keeps a part of its state outside what it saves"
 
     def _outputs_in_trial(self, instance: Instance, first: int) -> list[list[float]]:

@@ -2,18 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    integrate,
-    lag,
-    lead_lag,
-    washout,
-)
+from hmmlab.devices.base import Parameter, State, Value
+from hmmlab.devices.blocks import clip, integrate, lag, lead_lag, washout
 from hmmlab.devices.exciters.rectifier import before_rectifier, rectified
 from hmmlab.devices.exciters.rotating import NEVER_NEGATIVE, RotatingExciter
 from hmmlab.devices.limits import OutsideLimitError, require_within
@@ -69,8 +59,8 @@ class AcExciter(RotatingExciter, family=True):
 
     def amplifier(self, error: Value, vfe: Value) -> Value:
         error = error - self.kf * washout(self.xf, vfe, self.tf)
-        order = self.ka * lead_lag(self.x, error, self.tc, self.tb)
-        return lag(self.va, order, self.ta, (self.vamin, self.vamax))
+        demand = self.ka * lead_lag(self.x, error, self.tc, self.tb)
+        return lag(self.va, demand, self.ta, (self.vamin, self.vamax))
 
     def _field_current(self, unit: Unit) -> Value:
         return self.excitation(self.ve) + self.kd * unit.ifd

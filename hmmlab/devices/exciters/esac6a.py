@@ -2,16 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    lead_lag,
-    limited_lead_lag,
-)
+from hmmlab.devices.base import Parameter, State, Value
+from hmmlab.devices.blocks import clip, lead_lag, limited_lead_lag
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.exciters.ac import AcExciter
 from hmmlab.devices.limits import require_within
@@ -50,8 +42,8 @@ class Esac6a(AcExciter):
         return vfe + self.xh
 
     def regulator(self, error: Value, vfe: Value, unit: Unit) -> Value:
-        order = self.ka * lead_lag(self.x, error, self.tk, self.ta)
-        va = limited_lead_lag(self.va, order, self.tc, self.tb, (self.vamin, self.vamax))
+        demand = self.ka * lead_lag(self.x, error, self.tk, self.ta)
+        va = limited_lead_lag(self.va, demand, self.tc, self.tb, (self.vamin, self.vamax))
         if self.kh > 0:
             va = va - lead_lag(self.xh, self._excess(vfe), self.tj, self.th)
         return clip(va, unit.vt * self.vrmin, unit.vt * self.vrmax)

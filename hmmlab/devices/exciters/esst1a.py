@@ -2,18 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    lag,
-    lead_lag,
-    maximum,
-    washout,
-)
+from hmmlab.devices.base import Parameter, State, Value
+from hmmlab.devices.blocks import clip, lag, lead_lag, maximum, washout
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.exciters.feedback import Path
 from hmmlab.devices.exciters.static import StaticRegulator
@@ -64,8 +54,8 @@ class Esst1a(StaticRegulator):
             error = error - gain * (added - self.xf)
             error = error - gain * self._amplified(error, gain)
         error = lead_lag(self.x, clip(error, self.vimin, self.vimax), self.tc, self.tb)
-        order = self.ka * lead_lag(self.x1, error, self.tc1, self.tb1)
-        output = lag(self.vr, order, self.ta, (self.vamin, self.vamax)) + added
+        demand = self.ka * lead_lag(self.x1, error, self.tc1, self.tb1)
+        output = lag(self.vr, demand, self.ta, (self.vamin, self.vamax)) + added
         if feeds_back:
             washout(self.xf, output, self.tf)
         return clip(output, unit.vt * self.vrmin, unit.vt * self.vrmax - self.kc * unit.ifd)

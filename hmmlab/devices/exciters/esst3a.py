@@ -2,17 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    lag,
-    lead_lag,
-    minimum,
-)
+from hmmlab.devices.base import Parameter, State, Value
+from hmmlab.devices.blocks import clip, lag, lead_lag, minimum
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.exciters.rectifier import CompoundSource
 from hmmlab.devices.exciters.static import StaticRegulator
@@ -53,8 +44,8 @@ class Esst3a(StaticRegulator, CompoundSource):
 
     def equations(self, unit: Unit) -> Value:
         error = clip(self.v_ref - unit.v + unit.vs, self.vimin, self.vimax)
-        order = self.ka * lead_lag(self.x, error, self.tc, self.tb)
-        vr = lag(self.vr, order, self.ta, (self.vrmin, self.vrmax))
+        demand = self.ka * lead_lag(self.x, error, self.tc, self.tb)
+        vr = lag(self.vr, demand, self.ta, (self.vrmin, self.vrmax))
         vb = minimum(self.bridge(unit), self.vbmax)
         # With no lag the inner loop is algebraic.
         vm = self.vm if self.tm > 0 else self.km * vr / (1 + self.km * self.kg * vb)

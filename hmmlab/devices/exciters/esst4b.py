@@ -2,17 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    lag,
-    minimum,
-    proportional_integral,
-)
+from hmmlab.devices.base import Parameter, State, Value
+from hmmlab.devices.blocks import clip, lag, minimum, proportional_integral
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.exciters.feedback import Path
 from hmmlab.devices.exciters.rectifier import CompoundSource

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Value,
-)
+from hmmlab.devices.base import Value
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.exciters.ac import AcExciter
 from hmmlab.devices.limits import require_within

@@ -2,14 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    minimum,
-)
+from hmmlab.devices.base import Parameter, Value
+from hmmlab.devices.blocks import clip, minimum
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.exciters.ac import AcExciter
 from hmmlab.devices.limits import require_within
@@ -40,7 +34,7 @@ class Exac2(AcExciter):
         return va
 
     def regulator(self, error: Value, vfe: Value, unit: Unit) -> Value:
-        order = self.amplifier(error, vfe) - self.kh * vfe
+        demand = self.amplifier(error, vfe) - self.kh * vfe
         if self.kl > 0:
-            order = minimum(order, self.kl * (self.vlr - vfe))
-        return clip(self.kb * order, self.vrmin, self.vrmax)
+            demand = minimum(demand, self.kl * (self.vlr - vfe))
+        return clip(self.kb * demand, self.vrmin, self.vrmax)

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    State,
-    Value,
-)
+from hmmlab.devices.base import Parameter, State, Value
 from hmmlab.devices.blocks import (
     clip,
     integrate,

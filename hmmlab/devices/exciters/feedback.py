@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hmmlab.devices.base import (
-    Value,
-)
+from hmmlab.devices.base import Value
 
 
 class Path(NamedTuple):
@@ -30,6 +28,6 @@ class Path(NamedTuple):
     def input_in_loop(self, error: Value, gain: Value) -> Value:
         """The input that equals error − gain · output.
 
-        Limits in the path are then exact if they are applied to this input, in their order.
+        Limits in the path are then exact if they are applied to this input, in their demand.
         """
         return (error - gain * self.delayed) / (1 + gain * self.direct)

@@ -2,18 +2,11 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    lag,
-    washout,
-)
+from hmmlab.devices.base import Parameter, State, Value
+from hmmlab.devices.blocks import lag, washout
 from hmmlab.devices.dyr import Dyr
+from hmmlab.devices.exciters.dc import Ieeet1
 from hmmlab.devices.exciters.feedback import Path
-from hmmlab.devices.exciters.ieeet1 import Ieeet1
 from hmmlab.devices.unit import Unit
 
 

@@ -6,18 +6,8 @@ import math
 
 import numpy as np
 
-from hmmlab.devices.base import (
-    Exciter,
-    Parameter,
-    Setpoint,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    maximum,
-    measured_voltage,
-    where,
-)
+from hmmlab.devices.base import Exciter, Parameter, Setpoint, State, Value
+from hmmlab.devices.blocks import maximum, measured_voltage, where
 from hmmlab.devices.dyr import SHORTEST_LAG
 from hmmlab.devices.unit import Unit
 from hmmlab.errors import InputError
@@ -57,12 +47,12 @@ class CompoundSource(Exciter, family=True):
     supply = State("pu", "square of the source's voltage, behind 1 ms")
 
     def start_bridge(self, unit: Unit) -> float:
-        """The bridge's voltage at rest."""
+        """The bridge's initial voltage."""
         self.supply = sum(part**2 for part in self._source(unit))
         bridge = self._loaded(self.supply**0.5, unit)
         if bridge <= 0:
             raise InputError(
-                f"{type(self).__name__} cannot start at rest: with kp = {self.kp:g}, "
+                f"{type(self).__name__} has no steady state: with kp = {self.kp:g}, "
                 f"ki = {self.ki:g} and kc = {self.kc:g} its rectifier gives no voltage"
             )
         return bridge

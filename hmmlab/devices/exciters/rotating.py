@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Exciter,
-    Parameter,
-    Setpoint,
-    Value,
-)
+from hmmlab.devices.base import Exciter, Parameter, Setpoint, Value
 from hmmlab.devices.saturation import Point, extra_excitation, require_rising
 
 NEVER_NEGATIVE = 0.0, 1e6

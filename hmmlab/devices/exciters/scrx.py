@@ -2,14 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    minimum,
-    where,
-)
+from hmmlab.devices.base import Parameter, Value
+from hmmlab.devices.blocks import minimum, where
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.exciters.sexs import Sexs
 from hmmlab.devices.limits import OutsideLimitError

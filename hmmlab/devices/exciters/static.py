@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Exciter,
-    Parameter,
-    Setpoint,
-    State,
-)
+from hmmlab.devices.base import Exciter, Parameter, Setpoint, State
 from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit
 

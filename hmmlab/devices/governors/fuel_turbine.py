@@ -4,26 +4,15 @@ from __future__ import annotations
 
 import math
 
-from hmmlab.devices.base import (
-    Governor,
-    Parameter,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    integrate,
-    lag,
-    lead_lag,
-    maximum,
-)
+from hmmlab.devices.base import Governor, Parameter, State, Value
+from hmmlab.devices.blocks import clip, integrate, lag, lead_lag, maximum
 from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit
 from hmmlab.errors import InputError
 
 
 class FuelTurbine(Governor, family=True):
-    """From a fuel order to the power on the shaft and the exhaust temperature."""
+    """From a fuel demand to the power on the shaft and the exhaust temperature."""
 
     rating = Parameter(1.0, "pu", "the turbine's base, Trate, over the generator's rating", above=0)
     flag = Parameter(1.0, "", "fuel flow: 0 independent of speed, 1 in proportion to it")
@@ -70,8 +59,8 @@ class FuelTurbine(Governor, family=True):
         heat = self._fuel(unit) * (1 + unit.speed) ** self.dm if self.dm < 0 else self._fuel(unit)
         return lag(self.exhaust, lead_lag(self.xs, heat, self.tsa, self.tsb), self.tfload)
 
-    def power(self, order: Value, unit: Unit) -> Value:
-        integrate(self.valve, clip((order - self.valve) / self.tact, self.rclose, self.ropen))
+    def power(self, demand: Value, unit: Unit) -> Value:
+        integrate(self.valve, clip((demand - self.valve) / self.tact, self.rclose, self.ropen))
         burnt = self.kturb * (self._fuel(unit) - self.wfnl)
         if self.teng > 0:
             self.delayed.rate = self.delayed_rate / self.teng

@@ -42,7 +42,7 @@ class Gast(Governor):
         # The last lag of the chain is the temperature. With none, the limit is `at` itself.
         chain = (self.exhaust, self.t3), (self.fuel, self.t2), (self.valve, self.t1)
         heat = next((state for state, t in chain if t > 0), self.at)
-        order = minimum(self.p_ref - unit.speed / self.r, self.at + self.kt * (self.at - heat))
-        fuel = lag(self.fuel, lag(self.valve, order, self.t1, (self.vmin, self.vmax)), self.t2)
+        demand = minimum(self.p_ref - unit.speed / self.r, self.at + self.kt * (self.at - heat))
+        fuel = lag(self.fuel, lag(self.valve, demand, self.t1, (self.vmin, self.vmax)), self.t2)
         lag(self.exhaust, fuel, self.t3)
         return fuel - self.dt * unit.speed

@@ -2,34 +2,22 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Model,
-    Parameter,
-    Setpoint,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    integrate,
-    lag,
-    minimum,
-    washout,
-)
+from hmmlab.devices.base import Model, Parameter, Setpoint, State, Value
+from hmmlab.devices.blocks import clip, integrate, lag, minimum, washout
 from hmmlab.devices.dyr import Dyr, Reading
 from hmmlab.devices.governors.fuel_turbine import FuelTurbine
 from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit
 
 POWER, ISOCHRONOUS, VALVE, ORDER = 1, 0, -1, -2
-# s. The diagram reads the fuel order of one time step before; here, a lag of this length.
+# s. The diagram reads the fuel demand of one time step before; here, a lag of this length.
 _STEP = 0.005
-_TRACKING = 0.1  # s, in which a controller with no proportional gain follows the order
+_TRACKING = 0.1  # s, in which a controller with no proportional gain follows the demand
 _RESET_RANGE = 1.1  # of the droop
 
 
 class Ggov1(FuelTurbine):
-    """The least of three fuel orders: from a PID governor, a load and an acceleration limit."""
+    """The least of three fuel demands: from a PID governor, a load and an acceleration limit."""
 
     dyr = Dyr(
         "GGOV1",
@@ -39,7 +27,7 @@ class Ggov1(FuelTurbine):
         lags="tact",
     )
 
-    rselect = Parameter(1.0, "", "droop on: 1 electrical power, 0 none, -1 valve, -2 fuel order")
+    rselect = Parameter(1.0, "", "droop on: 1 electrical power, 0 none, -1 valve, -2 fuel demand")
     r = Parameter(0.04, "pu", "droop", at_least=0)
     tpelec = Parameter(1.0, "s", "power measurement time constant")
     db = Parameter(0.0, "pu", "dead band of the speed error, to each side", at_least=0)
@@ -53,7 +41,7 @@ class Ggov1(FuelTurbine):
     ldref = Parameter(1.0, "pu", "load limit")
     kpload = Parameter(2.0, "pu", "load limiter proportional gain", at_least=0)
     kiload = Parameter(0.67, "1/s", "load limiter integral gain", at_least=0)
-    load_max = Parameter(1.0, "pu", "highest fuel order of the load limiter")
+    load_max = Parameter(1.0, "pu", "highest fuel demand of the load limiter")
     rup = Parameter(99.0, "1/s", "fastest rise of the load limiter's integral")
     rdown = Parameter(-99.0, "1/s", "its fastest fall; negative")
     aset = Parameter(0.01, "1/s", "acceleration limit; 0 for none", at_least=0)
@@ -69,7 +57,7 @@ class Ggov1(FuelTurbine):
     xd = State("pu", "derivative state")
     load = State("pu", "load limiter integral")
     xa = State("pu", "acceleration state")
-    last = State("pu", "fuel order of a moment ago")
+    last = State("pu", "fuel demand of a moment ago")
 
     @classmethod
     def from_dyr(cls, record: Reading) -> Model:
@@ -99,7 +87,7 @@ class Ggov1(FuelTurbine):
         self.bias = -self._droop(self.pe)
         if self.kpload + self.kiload:
             require_within(self, "load", self.turbine, high="ldref")
-            require_within(self, "fuel order", self.valve, high="load_max")
+            require_within(self, "fuel demand", self.valve, high="load_max")
             if not self.kpload:
                 self.load += _TRACKING * self.kiload * (self.fuel_for(self.ldref) - self.valve)
 
@@ -108,24 +96,24 @@ class Ggov1(FuelTurbine):
         governed = self.kpgov * error + self.integral
         if self.kdgov != 0:
             governed = governed + self.kdgov * washout(self.xd, error, self.tdgov)
-        order = governed
+        demand = governed
         if limits_load := bool(self.kpload + self.kiload > 0):
             margin = self.fuel_for(self.ldref) - self.temperature(unit)
             limited = self.kpload * margin + self.load
-            order = minimum(order, limited)
+            demand = minimum(demand, limited)
         if limits_acceleration := bool(self.ka * self.aset * self.ta > 0):
             room = self.aset - washout(self.xa, unit.speed, self.ta)
-            order = minimum(order, self.last + self.ka * _STEP * room)
-        order = clip(
-            order, self.vmin, minimum(self.vmax, self.load_max) if limits_load else self.vmax
+            demand = minimum(demand, self.last + self.ka * _STEP * room)
+        demand = clip(
+            demand, self.vmin, minimum(self.vmax, self.load_max) if limits_load else self.vmax
         )
         if limits_acceleration or self.rselect == ORDER:
-            lag(self.last, order, _STEP)
-        self.integral.rate = _tracking(error, order - governed, self.kpgov, self.kigov)
+            lag(self.last, demand, _STEP)
+        self.integral.rate = _tracking(error, demand - governed, self.kpgov, self.kigov)
         if limits_load:
-            rate = _tracking(margin, order - limited, self.kpload, self.kiload)
+            rate = _tracking(margin, demand - limited, self.kpload, self.kiload)
             self.load.rate = clip(rate, self.rdown, self.rup)
-        return self.power(order, unit)
+        return self.power(demand, unit)
 
     def _error(self, unit: Unit) -> Value:
         pe = lag(self.pe, unit.pe / self.rating, self.tpelec)
@@ -147,7 +135,7 @@ class Ggov1(FuelTurbine):
 
 
 def _tracking(error: Value, overruled: Value, kp: Value, ki: Value) -> Value:
-    """The rate of a PI controller's integral, which follows the order while another sets it."""
+    """The rate of a PI controller's integral, which follows the demand while another sets it."""
     if not ki > 0:
         return 0.0
     return ki * error + overruled * (ki / kp if kp > 0 else 1 / _TRACKING)

@@ -2,21 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Governor,
-    Model,
-    Parameter,
-    RemoteMachine,
-    Setpoint,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    integrate,
-    lag,
-    lead_lag,
-)
+from hmmlab.devices.base import Governor, Model, Parameter, RemoteMachine, Setpoint, State, Value
+from hmmlab.devices.blocks import clip, integrate, lag, lead_lag
 from hmmlab.devices.dyr import Dyr, Reading
 from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit
@@ -107,8 +94,8 @@ class Ieeeg1(Governor):
 
     def equations(self, unit: Unit) -> Value:
         speed = unit.remote_speed(self, "high_pressure") if self.high_pressure else unit.speed
-        order = self._steady_valve() - self.k * lead_lag(self.x, speed, self.t2, self.t1)
-        velocity = clip((order - self.valve) / self.t3, self.uc, self.uo)
+        demand = self._steady_valve() - self.k * lead_lag(self.x, speed, self.t2, self.t1)
+        velocity = clip((demand - self.valve) / self.t3, self.uc, self.uo)
         flow, power = integrate(self.valve, velocity, (self.pmin, self.pmax)), 0.0
         stages = (self.x4, self.t4), (self.x5, self.t5), (self.x6, self.t6), (self.x7, self.t7)
         for (state, t), share in zip(stages, self.shares, strict=True):

@@ -2,18 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Governor,
-    Parameter,
-    Setpoint,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    lag,
-    lead_two_lags,
-)
+from hmmlab.devices.base import Governor, Parameter, Setpoint, State, Value
+from hmmlab.devices.blocks import clip, lag, lead_two_lags
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.limits import require_within
 from hmmlab.devices.unit import Unit

@@ -45,8 +45,8 @@ class InfiniteBus(StatorMachine):
         vd, vq = unit.voltage(self.delta)
         drop_d, drop_q = self.resistive_drop()
         t = unit.time
-        size, lead = self.v_ref + self.v_rate * t, self.turn + (self.slip + self.slip_rate * t) * t
-        ed, eq = -size * lead.sin(), size * lead.cos()
+        emf, lead = self.v_ref + self.v_rate * t, self.turn + (self.slip + self.slip_rate * t) * t
+        ed, eq = -emf * lead.sin(), emf * lead.cos()
         inductor(self.i_d, self.i_q, ed - vd - drop_d, eq - vq - drop_q, self.x, unit.omega0)
         unit.inject(self.i_d, self.i_q, self.delta)
         slip = self.slip + 2 * self.slip_rate * t

@@ -32,7 +32,7 @@ class RotorAxis:
         linked = (self.x - self.xl) * self.transient(first) - (self.x - self.x1) * mutual
         return linked / (self.x1 - self.xl)
 
-    def at_rest(self, subtransient: float, current: float) -> tuple[float, float]:
+    def steady_fluxes(self, subtransient: float, current: float) -> tuple[float, float]:
         """Both windings' fluxes in a steady state."""
         if not self.t1 > 0 and self.x > self.x2:
             return 0.0, subtransient / (1 - self.weight)

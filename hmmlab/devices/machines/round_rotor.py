@@ -81,8 +81,8 @@ class RoundRotor(StatorMachine):
         self.v_squared = self.vt_squared = abs(v) ** 2
         stator = (v + self.ra * i) / 1j
         flux_d, flux_q = stator.real + self.xd2 * i.real, stator.imag + self.xq2 * i.imag
-        self.psi_fd, self.psi_1d = d_axis.at_rest(flux_d, i.real)
-        self.psi_1q, self.psi_2q = q_axis.at_rest(flux_q, i.imag)
+        self.psi_fd, self.psi_1d = d_axis.steady_fluxes(flux_d, i.real)
+        self.psi_1q, self.psi_2q = q_axis.steady_fluxes(flux_q, i.imag)
         self.efd0 = self._excitation(flux_d, flux_q)[0]
         delivered = (v * i.conjugate()).real
         self.p_ref = delivered + self.ra * abs(i) ** 2

@@ -8,15 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
-from hmmlab.devices.base import (
-    ListParameter,
-    Model,
-    Numbers,
-    Parameter,
-    Speed,
-    Value,
-    element,
-)
+from hmmlab.devices.base import ListParameter, Model, Numbers, Parameter, Speed, Value, element
 from hmmlab.devices.blocks import Oscillatory
 from hmmlab.devices.unit import Unit
 from hmmlab.errors import InputError

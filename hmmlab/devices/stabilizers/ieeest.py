@@ -81,8 +81,8 @@ def _poles(state: Value, rate: Value, signal: list[Value], a: Value, b: Value) -
         return signal
     output = [state, rate][:degree]
     for term in signal:
-        rest = term - output[-degree]
-        output.append((rest - a * output[-1]) / b if degree == 2 else rest / a)
+        excess = term - output[-degree]
+        output.append((excess - a * output[-1]) / b if degree == 2 else excess / a)
     for order in range(degree):
         output[order].rate = output[order + 1]
     return output

@@ -2,20 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Model,
-    Parameter,
-    RemoteBus,
-    Setpoint,
-    Stabilizer,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    lag,
-    measured_voltage,
-    washout,
-)
+from hmmlab.devices.base import Model, Parameter, RemoteBus, Setpoint, Stabilizer, State, Value
+from hmmlab.devices.blocks import lag, measured_voltage, washout
 from hmmlab.devices.dyr import SHORTEST_LAG
 from hmmlab.devices.unit import Unit
 
@@ -39,18 +27,18 @@ class Input:
         remote = complex(*unit.remote_voltage(self.model, f"bus{self.suffix}"))
         v = complex(unit.vd, unit.vq) * remote / complex(unit.v_alpha, unit.v_beta)
         level = self._level(unit) if self["mode"] < VOLTAGE else abs(v)
-        at_rest = {
+        initial = {
             "vd": v.real,
             "vq": v.imag,
             "square": abs(v) ** 2,
             "x_rate": 0.0,
             "input0": level,
         }
-        for name, value in at_rest.items():
+        for name, value in initial.items():
             setattr(self.model, name + self.suffix, value)
 
     def deviation(self, unit: Unit) -> Value:
-        """The signal less its value at rest."""
+        """The signal less its initial value."""
         signal = self._level(unit) - self["input0"]
         if self["mode"] == FREQUENCY:
             return signal + self._slip(unit)
@@ -79,11 +67,11 @@ class Input:
 
 
 class OneInput(Stabilizer, family=True):
-    """A stabilizer with a choice of input. Its other states rest at zero."""
+    """A stabilizer with a choice of input. Its other states start at zero."""
 
     mode = Parameter(1.0, "", f"input: {CHOICES}")
     bus = RemoteBus("where a frequency or a voltage is measured")
-    input0 = Setpoint("pu", "input at rest")
+    input0 = Setpoint("pu", "initial input")
     x_rate = State("pu", "filter of the voltage's rate")
     vd = State("pu", "filtered d-axis voltage, for the bus frequency")
     vq = State("pu", "filtered q-axis voltage")
@@ -103,7 +91,7 @@ class TwoInputs(OneInput, family=True):
 
     mode_2 = Parameter(0.0, "", "second input, with the same choices; 0 for none")
     bus_2 = RemoteBus("the same for the second input")
-    input0_2 = Setpoint("pu", "second input at rest")
+    input0_2 = Setpoint("pu", "initial second input")
     x_rate_2 = State("pu", "x_rate of the second input")
     vd_2 = State("pu", "vd of the second input")
     vq_2 = State("pu", "vq of the second input")

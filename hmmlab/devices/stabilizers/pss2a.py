@@ -2,18 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    high_pass,
-    lag,
-    lead_lag,
-    where,
-)
+from hmmlab.devices.base import Parameter, State, Value
+from hmmlab.devices.blocks import clip, high_pass, lag, lead_lag, where
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.limits import require_within
 from hmmlab.devices.stabilizers.inputs import TwoInputs

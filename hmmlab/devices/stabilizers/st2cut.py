@@ -2,19 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Model,
-    Parameter,
-    Setpoint,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    lag,
-    lead_lag,
-    where,
-)
+from hmmlab.devices.base import Model, Parameter, Setpoint, State, Value
+from hmmlab.devices.blocks import clip, lag, lead_lag, where
 from hmmlab.devices.dyr import Dyr, Reading
 from hmmlab.devices.limits import require_within
 from hmmlab.devices.stabilizers.inputs import TwoInputs, washout_or_lag
@@ -45,7 +34,7 @@ class St2cut(TwoInputs):
     vcu = Parameter(0.0, "pu", "change of voltage above which the output is cut; 0 for never")
     vcl = Parameter(0.0, "pu", "change of voltage below which it is cut; negative, or 0 for never")
 
-    v0 = Setpoint("pu", "terminal voltage at rest")
+    v0 = Setpoint("pu", "initial terminal voltage")
 
     first = State("pu", "filtered first input")
     second = State("pu", "filtered second input")
@@ -57,7 +46,7 @@ class St2cut(TwoInputs):
     @classmethod
     def from_dyr(cls, record: Reading) -> Model:
         if record.values["vcl"] > 0 or record.values["vcu"] < 0:
-            record.note("ST2CUT is cut out at rest, for its VCU and VCL are changes of the voltage")
+            record.note("ST2CUT starts cut out, since its VCU and VCL are changes of the voltage")
         return super().from_dyr(record)
 
     def check(self) -> None:

@@ -2,17 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    Stabilizer,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    high_pass,
-    lead_lag,
-)
+from hmmlab.devices.base import Parameter, Stabilizer, State, Value
+from hmmlab.devices.blocks import clip, high_pass, lead_lag
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.unit import Unit
 

@@ -2,18 +2,8 @@
 
 from __future__ import annotations
 
-from hmmlab.devices.base import (
-    Parameter,
-    Setpoint,
-    Stabilizer,
-    State,
-    Value,
-)
-from hmmlab.devices.blocks import (
-    clip,
-    high_pass,
-    lag,
-)
+from hmmlab.devices.base import Parameter, Setpoint, Stabilizer, State, Value
+from hmmlab.devices.blocks import clip, high_pass, lag
 from hmmlab.devices.dyr import Dyr
 from hmmlab.devices.unit import Unit
 
@@ -32,7 +22,7 @@ class Stab2a(Stabilizer):
     t5 = Parameter(0.01, "s", "their time constant")
     hlim = Parameter(0.04, "pu", "largest output of either sign", at_least=0)
 
-    input0 = Setpoint("pu", "power at rest")
+    input0 = Setpoint("pu", "initial power")
 
     w1, w2, w3 = (State("pu", "washout state") for _ in range(3))
     x3 = State("pu", "lag state")
