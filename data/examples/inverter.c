@@ -1,5 +1,5 @@
 /* A grid-following inverter's control in the IEEE/Cigre DLL interface, in pu, for 60 Hz.
- * A PLL, current references from the power references, and current loops in the PLL's axes.
+ * A PLL, current references from the power references and a voltage droop, and current loops.
  *
  *     cc -O2 -shared -fPIC inverter.c -o inverter.so -lm
  */
@@ -15,10 +15,10 @@
 
 typedef struct { double v[3], i[3], p_ref, q_ref; } Inputs;
 typedef struct { double e[3], frequency; } Outputs;
-typedef struct { double x, kp_pll, ki_pll, kp_i, ki_i, t_ff, t_v, i_max, t_phase; } Settings;
+typedef struct { double x, kp_pll, ki_pll, kp_i, ki_i, t_ff, t_v, k_v, i_max, t_phase; } Settings;
 typedef struct { double d, q; } Pair;
 /* The angle is state 0, and wraps. */
-typedef struct { double angle, slip, magnitude; Pair fed, integral, filtered; } States;
+typedef struct { double angle, slip, magnitude, v_ref; Pair fed, integral, filtered; } States;
 
 static const Signal inputs[] = {
     {"v", "phase voltages", "pu", REAL64, 3},
@@ -38,6 +38,7 @@ static const Parameter parameters[] = {
     {"ki_i", "", "current loop integral gain", "1/s", REAL64, 0, {10}, {0}, {1e3}},
     {"t_ff", "", "voltage feed-forward filter", "s", REAL64, 0, {0.002}, {1e-4}, {1}},
     {"t_v", "", "voltage magnitude filter", "s", REAL64, 0, {0.02}, {1e-3}, {1}},
+    {"k_v", "", "reactive power for each pu of voltage dip", "pu", REAL64, 0, {5}, {0}, {50}},
     {"i_max", "", "current limit", "pu", REAL64, 0, {1.2}, {0.1}, {2}},
     {"t_phase", "", "filter on the phase voltages; 0 for none", "s", REAL64, 0, {0}, {0}, {0.01}},
 };
@@ -65,7 +66,7 @@ EXPORT int32_t Model_Initialize(Instance *box) {
     double lag = OMEGA * set->t_phase, gain = 1 / (1 + lag * lag);
     s->filtered = set->t_phase > 0 ? times(v, gain, -lag * gain) : (Pair){0, 0};
     s->angle = atan2(v.q, v.d);
-    s->fed.d = s->magnitude = hypot(v.d, v.q);
+    s->fed.d = s->magnitude = s->v_ref = hypot(v.d, v.q);
     double c = cos(s->angle), n = sin(s->angle);
     Pair e = times(clarke(((Outputs *)box->outputs)->e), c, -n), i = times(clarke(in->i), c, -n);
     s->integral = (Pair){e.d - s->fed.d + set->x * i.q, e.q - set->x * i.d};
@@ -90,7 +91,7 @@ EXPORT int32_t Model_Outputs(Instance *box) {
     Pair i = times(clarke(in->i), c, -n);
 
     double floor = fmax(s->magnitude, 0.5);
-    Pair wanted = {in->p_ref / floor, -in->q_ref / floor};
+    Pair wanted = {in->p_ref / floor, (set->k_v * (s->magnitude - s->v_ref) - in->q_ref) / floor};
     double square = wanted.d * wanted.d + wanted.q * wanted.q;
     if (square > set->i_max * set->i_max) wanted = times(wanted, set->i_max / sqrt(square), 0);
     Pair error = {wanted.d - i.d, wanted.q - i.q};

@@ -7,6 +7,7 @@ passes over its samples. Any other is stepped from sample to sample.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -56,11 +57,11 @@ def drift_of(controllers: Controllers, kernel: Kernel) -> tuple[Drift, list[str]
     still = {i for clock in controllers.all for i in clock.states} - set(moving)
     stepped = {clock.entry for clock in controllers.all} - fast
     parts = [ENTRY * x for x in fast], [ENTRY * x for x in stepped], moving, still
-    indices = [np.array(sorted(part), np.int64) for part in parts]
+    arrays: list[Any] = [np.array(sorted(part), np.int64) for part in parts]
     values, clocks = controllers.real_states, np.array(owners, np.int64)
     last = np.array([values, controllers.clocks.entries[clocks + DUE]])
-    arrays = values, clocks, np.array(wraps, bool), last, np.zeros_like(last)
-    return Drift(kernel.mean, window, *indices, *arrays), reasons
+    arrays += values, clocks, np.array(wraps, bool), last, np.zeros_like(last)
+    return Drift(kernel.mean, window, *arrays), reasons
 
 
 @internal
