@@ -36,7 +36,7 @@ class Group:
         return -(-len(self.members) // LANES)
 
     @cached_property
-    def _used(self) -> set[str]:
+    def used(self) -> set[str]:
         program = self.program
         return {
             node.key for node in needed(program.rates + program.current + program.graph.sampled)
@@ -46,10 +46,10 @@ class Group:
         """Whose set-point it is: that of the outermost model whose equations use it."""
         models = reversed(list(device.models.items()))
         owned = [qualified(role, name) for role, m in models if name in m.setpoints] or [name]
-        if name in SETPOINTS and self._used.isdisjoint(owned):
+        if name in SETPOINTS and self.used.isdisjoint(owned):
             text = f"the step of {name} does nothing: no control of {device.label} uses it"
             warnings.warn(text, stacklevel=1)
-        return next((key for key in owned if key in self._used), owned[0])
+        return next((key for key in owned if key in self.used), owned[0])
 
     def in_lanes(self, values: np.ndarray) -> np.ndarray:
         """From (quantity, member) to the flat order block, quantity, lane."""
@@ -71,11 +71,19 @@ class Group:
         return self.in_lanes(table)
 
 
-def grouped(devices: list[Device], omega0: float, sampled: bool = False) -> Iterator[Group]:
+def grouped(
+    devices: list[Device], omega0: float, base_mva: float, sampled: bool = False
+) -> Iterator[Group]:
     """Unless `sampled`, a sampled control is replaced by its continuous equivalent."""
     by_kind = defaultdict(list)
     common = {"@omega0": omega0, "@blocked": 0.0, "@sampled": float(sampled)}
-    values = [parameter_values(one.models) | common | {"@rating": one.rating} for one in devices]
+    common |= {"@capacitance": 0.0, "@fastest_rate": 0.0}  # which each interval sets
+    values = [
+        parameter_values(one.models)
+        | common
+        | {"@rating": one.rating, "@mva": one.rating * base_mva, "@series": len(one.nodes) - 1}
+        for one in devices
+    ]
     for position, device in enumerate(devices):
         by_kind[tuple(map(type, device.models.values())), tuple(values[position])].append(position)
     for (kind, names), positions in by_kind.items():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from hmmlab.circuit.circuit import FIXED, Stamps
 from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.circuit.contacts import Constraints
 from hmmlab.circuit.floating import drains
-from hmmlab.circuit.layout import TO_PHASES
+from hmmlab.circuit.layout import FROM_PHASES, TO_PHASES
 from hmmlab.circuit.listed import NOTHING, Listed
 from hmmlab.circuit.mass import MassFactors, MassInverse, elimination_order
 from hmmlab.circuit.packing import NO_ENTRIES, pack
@@ -23,6 +24,7 @@ from hmmlab.circuit.system import System
 from hmmlab.circuit.topology import Current, Topology
 
 _BARE_MASS = 1e-3  # pu; stands in for the mass of what a contact holds, where it has none
+_BEYOND_BANDWIDTH, _PER_STEP = 10.0, 0.7  # the fastest rate of a device: over either of these
 _NEGLIGIBLE = 1e-11  # of a current's weight on a far part of the grid
 
 
@@ -31,9 +33,12 @@ class SwitchingInterval:
 
     The mass is the identity but for capacitors between nodes, which no built-in grid has. There a
     fault's resistance gets a capacitor where its time constant would be under `fastest` seconds.
+    `step` is that of a solver which keeps to one.
     """
 
-    def __init__(self, system: System, topology: Topology, fastest: float) -> None:
+    def __init__(
+        self, system: System, topology: Topology, fastest: float, step: float = 0.0
+    ) -> None:
         self.system, self.topology = system, topology
         assembly, width = system.assembly, system.layout.width
         self.switched = assembly.switched(self._present(fastest), topology.partial)
@@ -59,12 +64,13 @@ class SwitchingInterval:
         self.factors = self._factorised()
         self.matrix = self.factors.scaled(coupling).matrix(width)
 
+        self._stiffness = self._stiffness_limits(step)
         pairs, zeros, rest, unbalanced = pack(self.matrix, system.layout, len(system.elements))
         self.compiled = CompiledSystem(
             system.layout,
             system.table,
             system.terminals,
-            system.constants(topology),
+            system.constants(topology, self._stiffness),
             pairs,
             zeros,
             rest,
@@ -87,7 +93,7 @@ class SwitchingInterval:
         other.topology = topology
         if topology.changes != self.topology.changes:
             other.compiled = copy.copy(self.compiled)
-            other.compiled.constants = self.system.constants(topology)
+            other.compiled.constants = self.system.constants(topology, self._stiffness)
         return other
 
     @cached_property
@@ -104,7 +110,12 @@ class SwitchingInterval:
     @cached_property
     def islands(self) -> np.ndarray:
         """The island of each element of the circuit. One that is held at zero joins nothing."""
-        return self._joined(self.pinned)
+        devices = self.system.devices  # all that one connects to must share its frame
+        tied = [(d.nodes[0], node) for d in devices for node in d.nodes[1:]]
+        tied += [
+            (d.nodes[0], d.element(tap)) for d in devices if d.links for tap, _ in d.phase_states()
+        ]
+        return self._joined(self.pinned, tied)
 
     def inject(self, bus: int) -> sparse.csr_array:
         """What α and β of a current into the bus at this position add to `matrix` @ row."""
@@ -152,6 +163,23 @@ class SwitchingInterval:
         columns = np.flatnonzero((abs(weights) > _NEGLIGIBLE).any(axis=0))
         return columns, np.ascontiguousarray(weights[:, columns])
 
+    def _stiffness_limits(self, step: float) -> dict[tuple[int, str], float]:
+        """`Unit.capacitance` and `Unit.fastest_rate`, for the devices that read them."""
+        system, allowed, found = self.system, self.constraints.allowed, {}
+        rate = _BEYOND_BANDWIDTH * system.omega0 / system.network.parasitics.for_events
+        groups = (g for g in system.groups if g.used & {"@capacitance", "@fastest_rate"})
+        for position in (member for group in groups for member in group.members.tolist()):
+            device, rises = system.devices[position], []
+            places, signs = system.elements[list(device.nodes)], [[1], [-1]][: len(device.nodes)]
+            for phase in range(3):  # the voltage across it, for a unit charge in this phase
+                charge = np.zeros(system.layout.width)
+                charge[places] = signs * FROM_PHASES[:, phase]
+                moved = allowed.applied(self.factors.solve(allowed.applied(charge)))
+                rises.append((moved[places] * signs * TO_PHASES[phase]).sum())
+            found[position, "@capacitance"] = 1 / (max(*rises, 1e-3) * device.rating)
+            found[position, "@fastest_rate"] = min(rate, _PER_STEP / step) if step else rate
+        return found
+
     def _factorised(self) -> MassFactors | MassInverse:
         system = self.system
         if not system.network.parasitics.inverse_bandwidth:
@@ -188,12 +216,13 @@ class SwitchingInterval:
                 terms = system.assembly.coupling_of(Stamps.joined(found))
                 self.own_coupling = self.own_coupling.plus(terms.listed)
 
-    def _joined(self, without: np.ndarray) -> np.ndarray:
+    def _joined(self, without: np.ndarray, tied: Sequence[tuple[int, int]] = ()) -> np.ndarray:
         stamps, count = self.system.circuit.stamps, len(self.system.elements)
         present = np.isin(stamps.owners, [FIXED, *self.topology.present])
         merged = [(c.element, c.other) for c in self.topology.contacts if c.joins]
         ends = np.array([stamps.rows[present], stamps.columns[present]])
         ends = np.hstack([ends, np.array(merged, int).reshape(-1, 2).T])
         ends = ends[:, ~np.isin(ends, without).any(axis=0)]
+        ends = np.hstack([ends, np.array(tied, int).reshape(-1, 2).T])
         graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
         return connected_components(graph, directed=False)[1].astype(np.int64)

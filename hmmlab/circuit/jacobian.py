@@ -44,10 +44,11 @@ def jacobian_of(interval: SwitchingInterval, frames: Frames) -> Jacobian:
         system.located(lanes.STATES, "states"),
         system.located(lanes.SLOPES, "jacobian"),
         system.inputs,
+        system.outputs,
         strict=True,
     )
-    for (group, states), (_, slopes), inputs in located:
-        ports = system.ports[group.members, None] + [0, 1]
+    for (group, states), (_, slopes), inputs, fed in located:
+        ports = (fed[:, :, None] + [0, 1]).reshape(len(fed), -1)
         voltages = (inputs[:, :, None] + [0, 1]).reshape(len(inputs), -1)
         outputs, variables = _entries(group.program)
         rows, columns = np.hstack([states, ports]), np.hstack([states, voltages])
@@ -63,7 +64,7 @@ def jacobian_of(interval: SwitchingInterval, frames: Frames) -> Jacobian:
     rows, columns, masses = rows[kept], columns[kept], masses[kept]
     parts.append((rows, columns ^ 1, speeds[columns // 2], (1 - 2 * (columns % 2)) * masses))
 
-    ports = np.concatenate([system.ports, system.ports + 1])
+    ports = np.concatenate([np.append(fed, fed + 1) for fed in system.outputs])
     parts.append((ports, ports, np.full(len(ports), one), -np.ones(len(ports))))
     parts.append((circuit.row, circuit.col, np.full(circuit.nnz, one), circuit.data))
     rows, columns, sources, weights = map(np.concatenate, zip(*parts, strict=True))
@@ -120,9 +121,11 @@ def activity(system: System, values: np.ndarray, frequencies: np.ndarray) -> flo
     worst = 0.0
     for group, slopes in system.located(lanes.SLOPES, "jacobian"):
         n = len(group.program.states)
-        blocks = np.zeros((len(slopes), 1, n + 2, n + len(group.program.inputs)))
+        blocks = np.zeros(
+            (len(slopes), 1, n + len(group.program.current), n + len(group.program.inputs))
+        )
         blocks[:, 0, *_entries(group.program)] = values[slopes]
-        blocks = blocks[..., : n + 2]
+        blocks = blocks[..., : n + 2, : n + 2]
         pencil = 1j * frequencies[:, None, None] * np.eye(n) - blocks[..., :n, :n]
         fed = (
             blocks[..., n:, :n] @ np.linalg.solve(pencil, blocks[..., :n, n:]) + blocks[..., n:, n:]

@@ -54,7 +54,7 @@ def arrange(
         table[:, column] = start + np.cumsum(sizes) - sizes
         return start + int(sizes.sum())
 
-    states = place(lanes.PORTS, 0, 2)
+    states = place(lanes.PORTS, 0, [len(p.current) for p in programs])
     pairs = place(lanes.STATES, states, [len(p.states) for p in programs])
     zeros = _whole_chunks(pairs + 2 * elements)
     guards = _whole_chunks(zeros + elements)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from hmmlab.circuit.circuit import Circuit
 from hmmlab.circuit.compensation import compensated_buses
 from hmmlab.circuit.device import Device
 from hmmlab.circuit.parasitics import parasitics_of
+from hmmlab.compile.program import qualified
+from hmmlab.grid.equipment import Branch
 from hmmlab.grid.islands import islands
 from hmmlab.grid.powerflow.solution import PowerFlow
 from hmmlab.grid.schedule import Schedule
@@ -24,10 +28,16 @@ class Network:
         self.circuit.compensated = compensated_buses(self.grid)
         self.parasitics = parasitics_of(self.grid)
         self.devices: list[Device] = []
+        self.ties: list[Branch] = []  # further paths that join buses into one island
         self.currents = self.buses[:0]  # the elements of the branches' series currents
         self._islands: dict[frozenset[int], np.ndarray] = {}
 
     def add_device(self, device: Device) -> int:
+        """Returns its position. Each `PhaseState` of it becomes an element of the circuit."""
+        for tap, _ in device.phase_states():
+            (element,) = self.circuit.elements([f"{device.label}/{qualified(tap.role, tap.name)}"])
+            self.circuit.stamp(element, element, mass=(self.circuit.omega0,) * 2)
+            device = replace(device, links={**device.links, tap: int(element)})
         self.devices.append(device)
         return len(self.devices) - 1
 
@@ -42,5 +52,5 @@ class Network:
         """The island of each bus without the branches at these positions."""
         if parted not in self._islands:
             branches = (b for p, b in enumerate(self.branches) if p not in parted)
-            self._islands[parted] = islands(self.grid, branches)
+            self._islands[parted] = islands(self.grid, [*branches, *self.ties])
         return self._islands[parted]

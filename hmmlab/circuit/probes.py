@@ -17,11 +17,12 @@ from hmmlab.circuit.system import System
 
 
 class Probe(NamedTuple):
-    """`factor` times the currents into some ports, and that into a fault."""
+    """`factor` times the currents into some ports, and those into a fault and into a device."""
 
     factor: float = 1.0
     ports: Sequence[int] = ()
     fault: str = ""
+    device: int | None = None
 
 
 class Probes:
@@ -33,7 +34,9 @@ class Probes:
         ports, meters, factors = np.array(listed).reshape(-1, 3).T
         shape = int(max(system.circuit.stamps.ports.max(), ports.max(initial=0))) + 1, len(probes)
         self._meters = sparse.csr_array((factors, (ports.astype(int), meters.astype(int))), shape)
-        self._fixed = self._of(system.assembly.fixed)
+        on_state, on_rates = self._of(system.assembly.fixed)
+        drawn = [self._drawn(system, at, p.device) for at, p in enumerate(probes) if p.device]
+        self._fixed = on_state.plus(*drawn), on_rates
 
     def meters(self, interval: SwitchingInterval) -> tuple[Entries, Entries]:
         """Their weights on the state vector, and on its rates."""
@@ -45,6 +48,14 @@ class Probes:
                 found.append((Listed.of(on_state, *places), Listed.of(on_rates, *places)))
         of_state, of_rates = (NOTHING.plus(*parts) for parts in zip(*found, strict=True))
         return entries(*of_state), entries(*of_rates)
+
+    def _drawn(self, system: System, at: int, device: int) -> Listed:
+        group = next(at for at, own in enumerate(system.groups) if device in own.members)
+        ports = system.outputs[group][system.groups[group].members == device]
+        feeds, places = system.feeds, system.elements[system.device_buses[device]]
+        own = np.isin(feeds.columns, [ports, ports + 1]) & np.isin(feeds.rows, places)
+        rows = self._width + 3 * at + places.searchsorted(feeds.rows[own])
+        return Listed(rows, feeds.columns[own], -feeds.values[own])
 
     def _of(self, equations: Equations) -> tuple[Listed, Listed]:
         return self._listed(equations.coupling, -1), self._listed(equations.mass, 1)

@@ -15,9 +15,11 @@ _LARGEST_OFFSET = 1e-6
 _AT_REST = {"exciter": "unit.efd", "governor": "unit.pm", "stabilizer": "0"}
 
 
-def resting(system: System, fastest: float) -> tuple[SwitchingInterval, np.ndarray]:
+def resting(
+    system: System, fastest: float, step: float = 0.0
+) -> tuple[SwitchingInterval, np.ndarray]:
     """The equations and the state before any event. An error names an equation that moves."""
-    interval, vector = SwitchingInterval(system, system.topology(), fastest), system.at_rest()
+    interval, vector = SwitchingInterval(system, system.topology(), fastest, step), system.at_rest()
     _require_rest(interval, vector)
     return interval, vector
 
@@ -43,15 +45,22 @@ def _require_rest(interval: SwitchingInterval, vector: np.ndarray) -> None:
         raise _restless(
             system, first, f"has the rate {rates[first.index]:.3g} per second, not 0{more}"
         )
-    for device, port in zip(
-        system.devices[: len(system.grid.generators)], system.ports, strict=False
-    ):
+    for position in np.flatnonzero(interval.topology.in_service):
+        device, port = system.devices[position], system.ports[position]
         current, steady = complex(*limited[port : port + 2]), device.current / device.rating
         if not (abs(current - steady) <= _LARGEST_OFFSET or device.opaque):
             raise InputError(
-                f"{device.name} does not start at rest: unit.inject gives the current "
+                f"{device.name} does not start at rest: its equations feed the current "
                 f"{current:.4g} pu where the power flow has {steady:.4g}"
             )
+        for tap, started in device.phase_states():
+            rate = complex(*rates[system.elements[device.element(tap), :2]])
+            right = 1j * system.omega0 * started if np.ndim(started) == 0 else 0j
+            if not abs(rate - right) <= _LARGEST_RATE * system.omega0:
+                raise InputError(
+                    f"{device.name} does not start at rest: the phasor of the rate of {tap.name} "
+                    f"is {rate:.4g} per second, not {right:.4g}"
+                )
 
 
 def _restless(system: System, state: DeviceState, problem: str) -> InputError:

@@ -25,11 +25,13 @@ def steady_state(network: Network, topology: Topology) -> tuple[np.ndarray, np.n
     norton = np.array([-1j / device.reactance if device.reactance else 0j for device in devices])
     sources = np.array([device.current for device in devices]) + norton * voltage[buses]
     injected = np.zeros(len(node), dtype=complex)
-    np.add.at(injected, buses, sources)
-    for device in devices:
-        injected[list(device.nodes[1:])] -= device.current
+    nodes = node[[device.nodes[0] for device in devices]]
+    np.add.at(injected, nodes, sources)
+    for device in (device for device in devices if len(device.nodes) > 1):
+        injected[device.nodes[1]] -= device.current
+    norton += [device.admittance for device in devices]
     dead = np.flatnonzero(~network.flow.live)  # nothing else may hold these at zero
-    shunts = np.append(buses, dead), np.append(norton, np.ones(len(dead)))
+    shunts = np.append(nodes, dead), np.append(norton, np.ones(len(dead)))
     matrix = admittance(stamps, len(node), 1.0, *shunts)
     factors = factorised(matrix)
     phasors = factors.solve(injected)
@@ -43,7 +45,7 @@ def steady_state(network: Network, topology: Topology) -> tuple[np.ndarray, np.n
                 f"{bus.number} has {abs(phasor):.5g} pu, not {abs(right):.5g}. "
                 "Check the impedances there."
             )
-    return phasors[node], sources - norton * phasors[buses]
+    return phasors[node], sources - norton * phasors[nodes]
 
 
 def closed_circuit(network: Network, topology: Topology) -> tuple[Stamps, np.ndarray]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from numbers import Number
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from hmmlab.circuit.assembly import Assembly
 from hmmlab.circuit.components import COMPONENTS
 from hmmlab.circuit.fleet import Group, grouped, tracing_lock
-from hmmlab.circuit.layout import aligned, arrange
+from hmmlab.circuit.layout import FROM_PHASES, aligned, arrange
 from hmmlab.circuit.listed import Listed
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.steady import steady_state
@@ -20,7 +21,7 @@ from hmmlab.circuit.topology import Topology
 from hmmlab.compile import lanes
 from hmmlab.compile.lanes import LANES
 from hmmlab.devices import Inverter, Speed, State, Timer
-from hmmlab.devices.unit import Tap
+from hmmlab.devices.unit import TERMINALS, Tap
 from hmmlab.errors import InputError
 from hmmlab.grid.events import CurrentInjection, Event
 from hmmlab.grid.model import Grid
@@ -73,7 +74,7 @@ class System:
         # A chopped current rings higher, the less capacitance there is.
         highest = max(_HIGHEST_VOLTAGE, round(3 * (grid.bandwidth or 0) / grid.frequency))
         with tracing_lock:
-            self.groups = list(grouped(self.devices, self.omega0, sampled))
+            self.groups = list(grouped(self.devices, self.omega0, grid.base_mva, sampled))
             self.layout, self.table = arrange(self.groups, len(grid.buses), elements, highest)
         # The node of each device: its bus, unless a breaker stands between.
         self.device_buses = np.array([device.nodes[0] for device in self.devices])
@@ -84,21 +85,28 @@ class System:
             [alphas, alphas + 1, self.layout.zeros + np.arange(elements)]
         )
         self.ports = np.empty(len(self.devices), dtype=int)
+        # By group: where each member's (current, then feeds) lie. Each is a pair of entries; that
+        # of a zero sequence uses only the first.
+        self.outputs: list[np.ndarray] = []
         # Indices among the constants of each device's "in service", which its frame follows.
         self.service_slots = np.empty(len(self.devices), dtype=int)
         for group, row in zip(self.groups, self.table, strict=True):
-            self.ports[group.members] = row[lanes.PORTS] + 2 * np.arange(len(group.members))
+            block, lane = np.divmod(np.arange(len(group.members))[:, None], LANES)
+            pairs = (block * (count := 1 + len(group.program.feeds)) + np.arange(count)) * LANES
+            self.outputs.append(row[lanes.PORTS] + 2 * (pairs + lane))
+            self.ports[group.members] = self.outputs[-1][:, 0]
             stored = len(group.program.constants) + len(group.program.switches)
             self.service_slots[group.members] = row[lanes.CONSTANTS] + group.offsets(stored)[:, 0]
         self.frame_slots = self.service_slots + LANES
         # By group: where each member's (bus, then taps) lie in the state vector.
         self.inputs = [self._inputs(group) for group in self.groups]
-        pairs = zip(self.groups, self.inputs, strict=True)
-        self.terminals = np.concatenate([group.in_lanes(own.T) for group, own in pairs])
+        read = zip(self.groups, self.inputs, strict=True)
+        self.terminals = np.concatenate([group.in_lanes(own.T) for group, own in read])
         self._initial_constants = [group.constants(group.parameters) for group in self.groups]
-        ports = self.ports[:, None] + [0, 1]
-        feeds = self.elements[self.device_buses, :2].ravel(), ports.ravel(), self.ratings.repeat(2)
-        self.assembly = Assembly(self.circuit, self.elements, self.layout.width, Listed(*feeds))
+        self.feeds = self._feeds()
+        self.assembly = Assembly(self.circuit, self.elements, self.layout.width, self.feeds)
+        self._zeros = np.zeros(elements)
+        self._start_phase_states()
 
     @property
     def timetable(self) -> Schedule:
@@ -146,11 +154,40 @@ class System:
         return np.column_stack([own, *taps])
 
     def _tapped(self, device: int, tap: Tap) -> int:
-        linked = self.devices[device].links[tap]
+        linked = self.devices[device].element(tap)
         if tap.quantity == "speed":
             own = (state for state in self.device_states if state.device == linked)
             return next(state.index for state in own if isinstance(state.field, Speed))
-        return self.elements[linked, 0]
+        return self.elements[linked, 2 * (tap.quantity == "zero")]
+
+    def _feeds(self) -> Listed:
+        """The entries by which the devices' outputs act on the circuit."""
+        found = []
+        for group, outputs in zip(self.groups, self.outputs, strict=True):
+            taps = [Tap("", TERMINALS[0], "voltage"), *group.program.feeds]
+            for member, ports in zip(group.members.tolist(), outputs.tolist(), strict=True):
+                for tap, port in zip(taps, ports, strict=True):
+                    for element, weight in self.devices[member].fed(tap):
+                        parts = (
+                            [(2, port)] if tap.quantity == "zero" else [(0, port), (1, port + 1)]
+                        )
+                        found += [(element, part, column, weight) for part, column in parts]
+        elements, parts, columns, weights = map(np.array, zip(*found, strict=True))
+        return Listed(self.elements[elements, parts], columns, weights)
+
+    def _start_phase_states(self) -> None:
+        for device in self.devices:
+            for tap, value in device.phase_states():
+                element = device.element(tap)
+                if isinstance(value, Number):
+                    self.phasors[element] = value
+                elif np.shape(value) == (3,):
+                    alpha, beta, self._zeros[element] = FROM_PHASES @ value
+                    self.phasors[element] = complex(alpha, beta)
+                else:
+                    raise InputError(
+                        f"{device.name}: start must set self.{tap.name} to a phasor or three values"
+                    )
 
     def located(self, column: int, quantities: str) -> Iterator[tuple[Group, np.ndarray]]:
         """Each group, with the index of its program's `quantities` by (member, quantity)."""
@@ -198,15 +235,17 @@ class System:
             flat = group.in_lanes(np.reshape(values, (-1, len(members))))
             row[start : start + len(flat)] = flat
         row[self.elements[:, 0]], row[self.elements[:, 1]] = self.phasors.real, self.phasors.imag
+        row[self.elements[:, 2]] = self._zeros
         return row
 
-    def constants(self, topology: Topology) -> np.ndarray:
-        """What the kernels read."""
+    def constants(self, topology: Topology, further: Mapping[tuple[int, str], float]) -> np.ndarray:
+        """What the kernels read. `further` changes are added to the topology's."""
+        changes = {**topology.changes, **further}
         parts = list(self._initial_constants)
         for position, group in enumerate(self.groups):
             moved = {
                 (device, name): change
-                for (device, name), change in topology.changes.items()
+                for (device, name), change in changes.items()
                 if device in group.members
             }
             if moved:

@@ -74,9 +74,11 @@ class Block:
         self.write_current(current)
 
     def write_current(self, current: Iterable[Code]) -> None:
-        live = self.stored(self.program.in_service)
-        alpha, beta = (self.lanes.mul(part, live) for part in current)
-        self.lanes.store_pairs(alpha, beta, self.area(self.lanes.row, PORTS, 2))
+        lanes, live = self.lanes, self.stored(self.program.in_service)
+        parts = [lanes.mul(part, live) for part in current]
+        area = self.area(lanes.row, PORTS, len(parts))
+        for at in range(0, len(parts), 2):
+            lanes.store_pairs(parts[at], parts[at + 1], lanes.at(area, at * LANES))
 
     def _computed(self, node: Signal) -> Code:
         lanes = self.lanes

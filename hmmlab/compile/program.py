@@ -1,4 +1,4 @@
-"""One kind of generator, traced: its states, rates, switches and derivatives."""
+"""One kind of device, traced: its states, rates, switches and derivatives."""
 
 from __future__ import annotations
 
@@ -10,10 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from hmmlab.devices import Angle, Current, Inverter, Model, State, Timer, Unit, power, where
+from hmmlab.devices import (
+    Angle,
+    Component,
+    Current,
+    Inverter,
+    Model,
+    PhaseState,
+    State,
+    Timer,
+    Unit,
+    power,
+    where,
+)
 from hmmlab.devices.base import Discrete
 from hmmlab.devices.sampled import SampledGraph
-from hmmlab.devices.unit import Tap
+from hmmlab.devices.unit import TERMINALS, Tap
 from hmmlab.errors import InputError
 from hmmlab.tracing.derivative import partials
 from hmmlab.tracing.graph import SWITCHES, Signal, evaluate, needed
@@ -64,17 +76,29 @@ class Program:
         # The first two constants, which the solvers write.
         self.in_service = graph.leaf("parameter", "@in_service")
         self.frame = graph.leaf("parameter", "@frame")
+        for name in ("mva", "capacitance", "fastest_rate"):
+            setattr(unit, name, graph.leaf("parameter", f"@{name}"))
+        if isinstance(models["source"], Component) and graph.leaf("parameter", "@series"):
+            unit.terminals = TERMINALS
         unit.connect(self.time, self.voltage[0], self.voltage[1], self.frame)
+        for role, model in traced.items():
+            for name in (n for n, field in model.states.items() if isinstance(field, PhaseState)):
+                setattr(model, name, unit.phase_state(role, name))
         traced["source"].equations(unit)
         if unit.current is None:
-            raise InputError(f"{type(models['source']).__name__} never calls unit.inject")
+            raise InputError(
+                f"{type(models['source']).__name__} never calls unit.inject or unit.draw"
+            )
         if "shaft" in traced:
             traced["shaft"].equations(unit)
         graph.finish()
         for node in [node for node in graph.nodes if node.op == "state" and "[" in node.key]:
             declared[node] = declared[graph.leaf("state", node.key.partition("[")[0])]
 
-        self.current = [graph.lift(part) for part in unit.current]
+        # In pairs: α and β of its current, and then each of `feeds`.
+        self.feeds = list(unit.outputs)
+        pairs = unit.current, *unit.outputs.values()
+        self.current = [graph.lift(part) for pair in pairs for part in pair]
         self.states = [state for state in declared if state.index in graph.rates]
         self.fields = [self._field(state, declared[state][1]) for state in self.states]
         self.rates = [state.rate for state in self.states]
@@ -128,8 +152,8 @@ class Program:
             self.current = [where(blocked, 0.0, part) for part in self.current]
 
     def _reports(self, unit: Unit) -> dict[str, Any]:
-        alpha, beta = self.current
-        p, q = power(self.voltage[0], self.voltage[1], alpha, beta)
+        alpha, beta = self.current[:2]
+        p, q = power(unit.v_alpha, unit.v_beta, alpha, beta)
         to_grid_base = self.graph.leaf("parameter", "@rating")
         slip = 0.0 if self.angle is None else self.rates[self.angle]
         return {

@@ -6,6 +6,7 @@ from numpy import cos, exp, log, sin, sqrt, tanh
 
 from hmmlab.devices.base import (
     Angle,
+    Component,
     Current,
     Exciter,
     Governor,
@@ -59,6 +60,7 @@ from hmmlab.devices.machines.gensal import Gensal
 from hmmlab.devices.machines.infinite_bus import InfiniteBus
 from hmmlab.devices.machines.round_rotor import RoundRotor
 from hmmlab.devices.machines.shaft import Shaft
+from hmmlab.devices.phases import PhaseState
 from hmmlab.devices.power_stage import PowerStage
 from hmmlab.devices.sampled import delay, hold
 from hmmlab.devices.stabilizers.ieeest import Ieeest
@@ -67,6 +69,7 @@ from hmmlab.devices.unit import Unit, power
 __all__ = [
     "Angle",
     "BlackBox",
+    "Component",
     "Current",
     "Dyr",
     "Esac1a",
@@ -86,6 +89,7 @@ __all__ = [
     "Machine",
     "Model",
     "Parameter",
+    "PhaseState",
     "PowerStage",
     "Reading",
     "RemoteBranch",

@@ -178,8 +178,11 @@ class Model:
         cls.remotes = {n: f for n, f in fields.items() if isinstance(f, Remote)}
         MODELS[cls.qualified_name()] = cls
 
-    def __init__(self, **values: Any) -> None:
-        kind = type(self).__name__
+    def __init__(self, *in_order: Any, **values: Any) -> None:
+        kind, first = type(self).__name__, dict(zip(self.parameters, in_order, strict=False))
+        if len(first) < len(in_order) or first.keys() & values.keys():
+            raise InputError(f"{kind} takes each of {', '.join(self.parameters)} at most once")
+        values |= first
         for name in values.keys() - self.parameters.keys() - self.remotes.keys():
             raise checks.unknown(f"{kind} parameter", name, [*self.parameters, *self.remotes])
         for name, remote in self.remotes.items():
@@ -310,6 +313,33 @@ class Machine(Source):
 
 class Inverter(Source):
     """An inverter with all its controls."""
+
+
+class Component(Model):
+    """A device that is no generator, at one bus or between two. It calls `unit.draw`.
+
+    Between two buses, its voltage is the first one's less the second one's, and what it draws from
+    the first goes into the second.
+    """
+
+    role = "component"
+
+    def demand(self, voltage: complex, scheduled: complex) -> complex:
+        """The power that its equations draw in the steady state, at a voltage of this magnitude.
+
+        `scheduled` is the `mw` and `mvar` of `with_component`. All are in pu of its rating.
+        """
+        return scheduled
+
+    @property
+    def impedance(self) -> complex | None:
+        """A fixed R-L or R-C branch in parallel with its equations, at the nominal frequency."""
+        return None
+
+    @property
+    def reactance(self) -> float:
+        """The reactance through which its `Current` states flow; 0 if it has none."""
+        return 0.15 * any(isinstance(state, Current) for state in self.states.values())
 
 
 class Exciter(Model):

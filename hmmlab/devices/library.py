@@ -7,7 +7,7 @@ from importlib import import_module
 
 from hmmlab.devices.base import Model
 
-_FOLDERS = ("machines", "exciters", "governors", "stabilizers", "inverters")
+_FOLDERS = ("machines", "exciters", "governors", "stabilizers", "inverters", "components")
 
 
 def library() -> tuple[type[Model], ...]:

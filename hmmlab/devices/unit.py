@@ -1,21 +1,26 @@
-"""What the models of one generator see of the grid and of each other."""
+"""What the models of one device see of the grid and of each other."""
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from hmmlab.devices.base import Model, Value
+from hmmlab.devices.phases import Phases, from_phases
 from hmmlab.errors import InputError
 
 _60_HZ = 2 * math.pi * 60
+TERMINALS = ("@first", "@second")
 
 
 class Tap(NamedTuple):
-    """The "voltage", "current" or "speed" of what the remote field `name` of a model labels."""
+    """A further input or output: the "voltage", "zero" sequence, "current" or "speed" of something.
+
+    `name` is a model's remote field or `PhaseState`, or one of `TERMINALS`.
+    """
 
     role: str
     name: str
@@ -23,7 +28,7 @@ class Tap(NamedTuple):
 
 
 class Unit:
-    """One source with its controllers, in pu of the source's own rating.
+    """One component, or one source with its controllers, in pu of its own rating.
 
     In `start` the attributes are numbers; in `equations` they are traced signals.
     """
@@ -38,6 +43,12 @@ class Unit:
     """Seconds (in `equations` only)."""
     v_alpha: Value
     v_beta: Value
+    mva: Value
+    """Its rating (in `equations` only, as are the next two)."""
+    capacitance: Value
+    """What a fast transient meets across its terminals, in pu times seconds."""
+    fastest_rate: Value
+    """The fastest decay, in 1/s, that a model may have without holding the solver up."""
 
     # What a machine offers its controllers.
     v: Value
@@ -64,6 +75,8 @@ class Unit:
         self.models = models
         self.omega0 = omega0
         self.current: tuple[Value, Value] | None = None
+        self.outputs: dict[Tap, tuple[Value, Value]] = {}  # besides the α β of its current
+        self.terminals = TERMINALS[:1]
         self.reports: dict[str, Value] = {}
         self.read: Callable[[Tap], tuple[Value, Value]]
         self._unfiltered: Callable[[], Value] | None = None
@@ -107,8 +120,42 @@ class Unit:
         return unit
 
     def connect(self, time: Value, v_alpha: Value, v_beta: Value, frame: Value) -> None:
-        """Attach the bus, whose α axis the solver has turned by the angle `frame`."""
+        """Attach the first bus, whose α axis the solver has turned by the angle `frame`."""
         self.time, self.v_alpha, self.v_beta, self._frame = time, v_alpha, v_beta, frame
+        self.bus_voltages = [(v_alpha, v_beta)]  # α and β at each of its buses
+        for name in self.terminals[1:]:
+            self.bus_voltages.append(second := self.read(Tap("", name, "voltage")))
+            self.v_alpha, self.v_beta = v_alpha - second[0], v_beta - second[1]
+
+    @property
+    def _turn(self) -> Value:
+        """The frame's angle, as a signal that the kernels cannot take for a constant."""
+        return (self._frame + self.time) - self.time
+
+    @cached_property
+    def phase_voltages(self) -> Phases:
+        """The instantaneous voltages of phases a, b and c."""
+        first, *second = (self.read(Tap("", name, "zero"))[0] for name in self.terminals)
+        return Phases(self.v_alpha, self.v_beta, first - sum(second), self._turn)
+
+    def phase_state(self, role: str, name: str) -> Phases:
+        """What a `PhaseState` is in `equations`."""
+        pair, zero = (Tap(role, name, quantity) for quantity in ("voltage", "zero"))
+
+        def set_rate(rates: Sequence[Value]) -> None:
+            alpha, beta, common = from_phases(rates, self._turn)
+            self.outputs |= {pair: (alpha, beta), zero: (common, 0.0)}
+
+        return Phases(*self.read(pair), self.read(zero)[0], self._turn, set_rate)
+
+    def draw_phases(self, a: Value, b: Value, c: Value) -> None:
+        """Take these instantaneous currents from the phases of the bus."""
+        alpha, beta, zero = from_phases((a, b, c), self._turn)
+        self.current, self.outputs[Tap("", TERMINALS[0], "zero")] = (-alpha, -beta), (-zero, 0.0)
+
+    def draw(self, i_d: Value, i_q: Value, angle: Value) -> None:
+        """Take this current from the bus, for a d axis at ω0 t + `angle`."""
+        self.inject(-i_d, -i_q, angle)
 
     def phasors(self, angle: float) -> tuple[complex, complex]:
         """vd + j vq and id + j iq of the power flow, for a d axis at `angle`."""

@@ -77,6 +77,12 @@ class GridData:
         fits = [i for i, generator in enumerate(self.generators) if str(generator.bus) == text]
         return only("generator", label, fits, [g.label for g in self.generators])
 
+    def component_index(self, label: Any) -> int:
+        """The position in `components` of "bus:id" or "first-second:id", or of less of that."""
+        text, labels = str(label).strip().upper(), [c.label for c in self.components]
+        fits = [i for i, own in enumerate(labels) if text in (own, own.partition(":")[0])]
+        return only("component", label, fits, labels)
+
     def branch_index(self, label: Any) -> int:
         """The position in `branches` of "from-to:circuit", in either direction, or less of it."""
         text = str(label).strip().upper()

@@ -193,5 +193,9 @@ class Attachment:
     mvar: float = 0.0
 
     @property
+    def models(self) -> dict[str, Model]:
+        return {"source": self.model}
+
+    @property
     def label(self) -> str:
         return f"{'-'.join(map(str, self.buses))}:{self.id}"

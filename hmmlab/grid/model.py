@@ -12,6 +12,7 @@ from hmmlab.grid.data import DEFAULT_BANDWIDTH as DEFAULT_BANDWIDTH
 from hmmlab.grid.data import LEAST_HARMONIC, GridData
 from hmmlab.grid.editing import branches as branch_edits
 from hmmlab.grid.editing import buses as bus_edits
+from hmmlab.grid.editing import components as component_edits
 from hmmlab.grid.editing import generators as generator_edits
 from hmmlab.grid.editing import lines as line_edits
 
@@ -42,6 +43,9 @@ class Grid(GridData):
     with_device = generator_edits.with_device
     with_grounding = generator_edits.with_grounding
     without_reactive_limits = generator_edits.without_reactive_limits
+    with_component = component_edits.with_component
+    with_motors = component_edits.with_motors
+    without_component = component_edits.without_component
     without_generator = generator_edits.without_generator
 
     bus_table = tables.bus_table

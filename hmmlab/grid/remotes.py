@@ -1,4 +1,4 @@
-"""What a generator's models measure elsewhere in the grid."""
+"""What a device's models measure elsewhere in the grid."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hmmlab.devices import RemoteBranch, RemoteBus, Speed
 from hmmlab.errors import InputError
 from hmmlab.grid.data import GridData
-from hmmlab.grid.equipment import Generator
+from hmmlab.grid.equipment import Attachment, Generator
 
 
 class Site(NamedTuple):
@@ -19,9 +19,9 @@ class Site(NamedTuple):
     machine: int = -1
 
 
-def site_of(grid: GridData, generator: Generator, role: str, name: str) -> Site:
-    """What the remote field `name` of the generator's model in this role labels."""
-    model = generator.models[role]
+def site_of(grid: GridData, owner: Generator | Attachment, role: str, name: str) -> Site:
+    """What the remote field `name` of a device's model in this role labels."""
+    model = owner.models[role]
     field, label = model.remotes[name], getattr(model, name)
     try:
         if isinstance(field, RemoteBus):
@@ -34,13 +34,13 @@ def site_of(grid: GridData, generator: Generator, role: str, name: str) -> Site:
             raise InputError(f"generator {label} has no rotor")
         return Site(machine=machine)
     except InputError as error:
-        owner = f"{type(model).__name__} of generator {generator.label}"
-        raise InputError(f"{name} of {owner}: {error}") from None
+        whose = f"{'generator' if isinstance(owner, Generator) else 'component'} {owner.label}"
+        raise InputError(f"{name} of {type(model).__name__} of {whose}: {error}") from None
 
 
-def sites(grid: GridData, generator: Generator) -> Iterator[tuple[str, str, Site]]:
+def sites(grid: GridData, owner: Generator | Attachment) -> Iterator[tuple[str, str, Site]]:
     """The role, the field's name and the site of each remote label that is set."""
-    for role, model in generator.models.items():
+    for role, model in owner.models.items():
         for name in model.remotes:
             if getattr(model, name):
-                yield role, name, site_of(grid, generator, role, name)
+                yield role, name, site_of(grid, owner, role, name)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, PORTS_OF_A_BRANCH, TO_SERIES, TO_SHUNT
+from hmmlab.circuit.components.attachments import port_of
 from hmmlab.circuit.components.branches import phase_by_phase
 from hmmlab.circuit.probes import Probe, Probes
 from hmmlab.circuit.system import System
@@ -34,21 +36,23 @@ class Channels:
         self._add_branches(selection)
         faults = [self._probe(Probe(fault=label)) for label in selection.get("fault_current", ())]
         self.columns["fault_current"] = self._add_triples(faults)
+        devices = {device.label: position for position, device in enumerate(system.devices)}
+        drawn = [
+            Probe(
+                1.0,
+                [port_of(system.network, grid.component_index(x))],
+                "",
+                devices[f"component {x}"],
+            )
+            for x in selection.get("component_current", ())
+        ]
+        self.columns["component_current"] = self._add_triples(map(self._probe, drawn))
         self.probes = Probes(system, self._probes)
         if "states" in selection:
             self._add_states(selection["states"])
-        for name, labels in selection.items():
-            if VARIABLES[name].dimension in ("machine", "generator"):
-                indices = system.report_indices(name)[list(map(grid.generator_index, labels))]
-                self.unreported[name] = indices < 0
-                self.columns[name] = self._add_singles(np.maximum(indices, 0).tolist())
-        springs = (label.rpartition("/") for label in selection.get("shaft_torque", ()))
-        self.columns["shaft_torque"] = self._add_singles(
-            [
-                system.report_indices(f"shaft_torque/{n}")[grid.generator_index(g)]
-                for g, _, n in springs
-            ]
-        )
+        for name in (name for name in selection if name not in self.columns):
+            if VARIABLES[name].dimension != "bus":
+                self._add_reports(name, devices)
         buses = [grid.bus_positions[bus] for bus in selection.get("voltage_magnitude", ())]
         self.columns["voltage_magnitude"] = self.width + np.arange(len(buses))
         self._sizes = system.elements[buses, 0].tolist()
@@ -56,6 +60,18 @@ class Channels:
     @property
     def width(self) -> int:
         return 3 * len(self._triples) + len(self._singles) + len(self._sizes)
+
+    def _add_reports(self, name: str, devices: dict[str, int]) -> None:
+        """A model reports a part of a label, such as a spring, or a phase as "name/part"."""
+        variable, indices = VARIABLES[name], []
+        reported = cache(self.system.report_indices)
+        for label in self.labels[name]:
+            owner, slash, part = label.partition("/")
+            device = devices[f"component {owner}" if variable.dimension == "component" else owner]
+            keys = [f"{name}/{p}" for p in range(3)] if variable.phases else [name + slash + part]
+            indices += [reported(key)[device] for key in keys]
+        self.unreported[name] = np.less(indices[:: 3 if variable.phases else 1], 0)
+        self.columns[name] = self._add_singles(np.maximum(indices, 0).tolist())
 
     def _add_branches(self, selection: Selection) -> None:
         """A line's current is that of its series path, and a transformer's that at its to-bus."""

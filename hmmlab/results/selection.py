@@ -36,6 +36,10 @@ VARIABLES = {
     "branch_current": Variable("branch", "pu", "branch current", phases=True),
     "terminal_current": Variable("branch", "pu", "current into the branch", phases=True, ends=True),
     "fault_current": Variable("fault", "pu", "current into the fault", phases=True),
+    "component_current": Variable("component", "pu", "current from its first bus", phases=True),
+    "arrester_energy": Variable("component", "MJ", "energy absorbed", phases=True),
+    "motor_speed": Variable("component", "pu", "motor speed"),
+    "motor_torque": Variable("component", "pu", "electrical torque on the motor's own base"),
     "speed": Variable("machine", "pu", "rotor speed"),
     "rotor_angle": Variable("machine", "degrees", "rotor angle"),
     "voltage_magnitude": Variable("bus", "pu", "voltage magnitude"),
@@ -146,6 +150,13 @@ def _labels(schedule: Schedule, dimension: str, given: Any) -> list[Any]:
         faults = [e.label for e in schedule.entries if isinstance(e.event, Fault | LineFault)]
         wanted_faults = faults if given is None else _listed(given)
         return [checks.choice("fault in record", str(label), faults) for label in wanted_faults]
+    if dimension == "component":
+        positions = (
+            range(len(grid.components))
+            if given is None
+            else map(grid.component_index, _listed(given))
+        )
+        return [grid.components[position].label for position in positions]
     if dimension == "spring":
         shafts = ((g.label, g.shaft.values["k"]) for g in grid.generators if g.shaft)
         springs = [f"{label}/{spring}" for label, own in shafts for spring in range(len(own))]

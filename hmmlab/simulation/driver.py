@@ -61,7 +61,8 @@ class Driver:
         self.solver, self.checkpoints, self._relays = solver, checkpoints, relays
         self.system, self.recorder = solver.system, solver.recorder
         self._probes, self._piece = probes or Probes(self.system, ()), _FIRST_PIECE
-        self._initial, self.state = resting(self.system, solver.fastest)
+        self._speeds = solver.fastest, getattr(solver, "step", 0.0)
+        self._initial, self.state = resting(self.system, *self._speeds)
         self._interval = self._initial
         self._connected: object = None  # the matrix that the meters are for
         if relays:
@@ -148,7 +149,7 @@ class Driver:
         if same := next((interval for interval in known if interval.fits(topology)), None):
             self._interval = same.under(topology)
         else:
-            self._interval = SwitchingInterval(system, topology, self.solver.fastest)
+            self._interval = SwitchingInterval(system, topology, *self._speeds)
         if self._interval.matrix is not self._connected:
             self._connected = self._interval.matrix
             meters = self._probes.meters(self._interval)

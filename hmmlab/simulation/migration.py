@@ -94,13 +94,17 @@ def _element(column: Mapping[str, int], states: np.ndarray, name: str) -> np.nda
 def _require_same_models(
     system: System, stored: set[str], needed: set[str], format_1: bool
 ) -> None:
-    """The library's own models may have gained states since format 1; those start at rest."""
+    """The library's own models may have gained states; those start from their steady values."""
     generators = {g.label: g for g in system.grid.generators}
     of_generators = {name for name in stored | needed if name.rpartition("/")[0] in generators}
     for name in sorted(of_generators & (stored ^ needed)):
         label, _, key = name.rpartition("/")
         model = generators[label].models.get(key.rpartition(".")[0] or "source")
-        if not format_1 or model is None or model.qualified_name().startswith("user."):
+        if (
+            model is None
+            or model.qualified_name().startswith("user.")
+            or not (format_1 or name in needed)
+        ):
             raise InputError(f"the state {name} is not in both the result and its study's models")
 
 

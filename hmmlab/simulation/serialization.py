@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from typing import Any
 
 import xarray as xr
@@ -13,7 +13,7 @@ from hmmlab.devices import Model
 from hmmlab.devices.base import MODELS
 from hmmlab.errors import InputError
 from hmmlab.grid.cases import paper_cases
-from hmmlab.grid.equipment import ROLES, Attachment, Branch, Bus, Generator, Load
+from hmmlab.grid.equipment import Attachment, Branch, Bus, Generator, Load
 from hmmlab.grid.events import Event, event_from
 from hmmlab.grid.model import Grid
 from hmmlab.results.storage import FORMAT_VERSION
@@ -48,8 +48,6 @@ def _plain(value: Any) -> Any:
         return {"model": value.qualified_name(), "parameters": value.values}
     if isinstance(value, Event):
         return {"kind": type(value).__name__, **vars(value)}
-    if is_dataclass(value):
-        return vars(value)
     if isinstance(value, complex):
         return [value.real, value.imag]
     return value.item()  # a numpy scalar
@@ -97,7 +95,7 @@ def _items(kind: Any, columns: dict[str, list[Any]]) -> tuple[Any, ...]:
 
 
 def _restored(field: str, value: Any) -> Any:
-    if field in (*ROLES, "model") and value is not None:
+    if isinstance(value, dict):
         if value["model"] not in MODELS:
             name = value["model"].removeprefix("user.")
             raise InputError(
@@ -105,4 +103,6 @@ def _restored(field: str, value: Any) -> Any:
                 "holds no code: run the definition of that class first."
             )
         return MODELS[value["model"]].from_stored(value["parameters"])
-    return complex(*value) if isinstance(value, list) else value
+    if isinstance(value, list):
+        return tuple(value) if field == "buses" else complex(*value)
+    return value

@@ -1,5 +1,6 @@
 """All that connects to the circuit, one kind a file."""
 
+from hmmlab.circuit.components.attachments import Attachments
 from hmmlab.circuit.components.banks import Banks
 from hmmlab.circuit.components.branches import Branches
 from hmmlab.circuit.components.buses import Buses
@@ -14,6 +15,7 @@ COMPONENTS: tuple[type[Component], ...] = (
     Branches,
     Generators,
     Injections,
+    Attachments,
     Loads,
     Banks,
     Faults,

@@ -16,6 +16,7 @@ def remote_inputs(network: Network, owner: Any) -> tuple[dict[Tap, int], dict[Ta
     """`Device.links` and `Device.remote` of a generator or an attachment."""
     grid, voltages, links, phasors = network.grid, network.flow.voltage, {}, {}
     for role, name, site in sites(grid, owner):
+        role = owner.models[role].role
         if site.machine >= 0:
             links[Tap(role, name, "speed")] = site.machine
         if site.bus >= 0:
