@@ -92,6 +92,17 @@ def load_table(grid: GridData, flow: bool = False) -> pd.DataFrame:
     return _table("bus", [load.bus for load in grid.loads], columns)
 
 
+def component_table(grid: GridData, flow: bool = False) -> pd.DataFrame:
+    """The devices that are no generators. `flow` adds what they draw in the power flow."""
+    components = grid.components
+    columns: dict[str, Any] = {"model": [type(c.model).__name__ for c in components]}
+    columns |= {name: [getattr(c, name) for c in components] for name in ("mva", "mw", "mvar")}
+    if flow:
+        drawn = solve_power_flow(grid).component_parts.sum(axis=1) * grid.base_mva
+        columns |= {"drawn_mw": drawn.real, "drawn_mvar": drawn.imag}
+    return _table("component", [c.label for c in components], columns)
+
+
 def kind_of(branch: Branch) -> str:
     if branch.transformer:
         return "transformer"

@@ -35,6 +35,7 @@ from hmmlab.text import read_text
 _RUN_KEYS = ("method", "sample", "record", "metrics")
 _TOP_KEYS = ("grid", "duration", *_RUN_KEYS)
 _BACKSLASH = "In a path, write / for each backslash."
+_MODEL = re.compile(r"(Model|Component)\b")  # the type of an argument that is one
 _DEEPEST = 32  # tables and lists within each other
 _LONGEST_TEXT = 4096  # characters, as in the longest path
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}"|'[^'\n]{0,99}')[ \t]*+){32}""")
@@ -215,7 +216,9 @@ def _edited(grid: Grid, table: Table) -> Grid:
     group = table.pop("generators", None) if "generator" in known else None
     if group is not None and ("generator" in table or not isinstance(group, list)):
         raise InputError("give either one generator or a list of generators")
-    for name in (name for name, a in known.items() if a.annotation in ("Model", "Component")):
+    for name in (name for name, a in known.items() if _MODEL.match(str(a.annotation))):
+        if known[name].default is None and "model" not in table:
+            continue
         if are_tables(table.get(name)) and known[name].kind is known[name].VAR_POSITIONAL:
             table[name] = [_model(dict(fields), ()) for fields in table[name]]
         else:

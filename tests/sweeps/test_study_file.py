@@ -281,6 +281,35 @@ def test_a_list_that_is_one_value_does_not_span(read):
     assert cases[1].study.grid == grid.with_zero_sequence("7-8:1", r0=0.03, x0=0.3, b0=0.1)
 
 
+COMPONENTS = """
+grid = "kundur"
+duration = 1
+edits = [{ kind = "with_motors", share = 0.2 }]
+[[components]]
+where = [8, "7-8", [8, 9]]
+model = "Arrester"
+mva = 50
+v_ref = 1.8
+"""
+
+
+def test_components_are_placed_by_a_bus_or_a_pair(read):
+    base, arrester = hl.load("kundur").with_motors(0.2), hl.devices.Arrester(v_ref=1.8)
+    grids = [base.with_component(where, arrester, mva=50) for where in (8, (7, 8), (8, 9))]
+    assert [case.study.grid for case in read(COMPONENTS)] == grids
+
+
+def test_a_users_model_is_known_only_once_python_has_defined_it(read):
+    text = COMPONENTS.replace('"Arrester"', '"user.FiledArrester"')
+    with pytest.raises(hl.InputError, match="unknown model"):
+        read(text)
+
+    class FiledArrester(hl.devices.Arrester):
+        pass
+
+    assert read(text)[0].study.grid.components[-1].model == FiledArrester(v_ref=1.8)
+
+
 def test_long_runs_of_spaces_are_read(read):
     assert read(STUDY.replace("5.0", "5.0" + " " * 300_000 + "# s")) == read(STUDY)
 
@@ -303,6 +332,7 @@ zero_sequence = [{ branch = "5-1", windings = ["wye", "wye"] }]
 """
 MUTATED = {name: EXAMPLES[name] for name in EXAMPLES.keys() - {"imported"}}
 MUTATED |= {"edits": EDITED, "options": OPTIONS, "relays": RELAYS, "equipment": EQUIPMENT}
+MUTATED["components"] = COMPONENTS
 
 
 def mutated(text, chance):
