@@ -361,6 +361,13 @@ class Governor(Model):
     role = "governor"
 
 
+class PlantController(Model):
+    """Of a WECC plant. It starts from `unit.p_ref` and `unit.q_ref`, and then sets them."""
+
+    role = "plant"
+    acts_through = ("electrical",)
+
+
 class Stabilizer(Model):
     """Returns the signal that the exciter reads as `unit.vs`; zero at rest."""
 

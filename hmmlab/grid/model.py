@@ -51,6 +51,7 @@ class Grid(GridData):
     bus_table = tables.bus_table
     branch_table = tables.branch_table
     generator_table = tables.generator_table
+    component_table = tables.component_table
     load_table = tables.load_table
     _repr_html_ = summary.as_html
 

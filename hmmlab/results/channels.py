@@ -19,6 +19,7 @@ from hmmlab.solvers.overvoltage import new_watch
 from hmmlab.solvers.recorder import Recorder, Sampler, new_sampler
 
 INNER = {"phase": PHASES, "end": ("from", "to")}
+_DEVICE_PREFIXES = {"component": "component ", "branch": "core "}  # by a variable's dimension
 
 
 class Channels:
@@ -67,9 +68,9 @@ class Channels:
         reported = cache(self.system.report_indices)
         for label in self.labels[name]:
             owner, slash, part = label.partition("/")
-            device = devices[f"component {owner}" if variable.dimension == "component" else owner]
+            device = devices.get(_DEVICE_PREFIXES.get(variable.dimension, "") + owner)
             keys = [f"{name}/{p}" for p in range(3)] if variable.phases else [name + slash + part]
-            indices += [reported(key)[device] for key in keys]
+            indices += [-1 if device is None else reported(key)[device] for key in keys]
         self.unreported[name] = np.less(indices[:: 3 if variable.phases else 1], 0)
         self.columns[name] = self._add_singles(np.maximum(indices, 0).tolist())
 

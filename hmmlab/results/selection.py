@@ -35,6 +35,7 @@ VARIABLES = {
     "bus_voltage": Variable("bus", "pu", "bus voltage", phases=True),
     "branch_current": Variable("branch", "pu", "branch current", phases=True),
     "terminal_current": Variable("branch", "pu", "current into the branch", phases=True, ends=True),
+    "core_flux": Variable("branch", "pu", "flux in the core", phases=True),
     "fault_current": Variable("fault", "pu", "current into the fault", phases=True),
     "component_current": Variable("component", "pu", "current from its first bus", phases=True),
     "arrester_energy": Variable("component", "MJ", "energy absorbed", phases=True),

@@ -84,6 +84,20 @@ def test_a_stored_result_opens_zooms_and_resumes(name):
     assert errors(resumed, whole).within(1e-2, 1e-2, 1e-4)
 
 
+@pytest.mark.parametrize("name", ["format-2-events", "format-2-builtin"])
+def test_every_event_of_format_2_replays_from_within(name):
+    result = xr.load_dataset(Path(__file__).parents[1] / "fixtures" / f"{name}.nc")
+    for first in range(0, result.sizes["time"] - 15, 15):
+        times = result.time.values[first : first + 15]
+        zoomed = hl.zoom(result, times[0], times[-1], sample=times)
+        assert abs(zoomed.bus_voltage - result.bus_voltage).max() < 2e-4
+    resumed = hl.resume(result, [], 1.5)
+    assert resumed.bus_voltage[:100].equals(result.bus_voltage[:100])
+    whole = hl.simulate(study_of(resumed), "taylor", sample=resumed.time.values[-20:])
+    assert abs(resumed.bus_voltage - whole.bus_voltage).max() < 5e-3
+    assert len(hl.event_table(result)) > len(result.pole) + len(study_of(result).events)
+
+
 def with_model(result, name):
     study = json.loads(result.study)
     study["grid"]["generators"]["source"][0]["model"] = name

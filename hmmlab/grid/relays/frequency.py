@@ -15,6 +15,7 @@ class Frequency(Measurement):
 
     quantity = "frequency"
     units = "Hz"
+    least = 2.0  # so that a limit in pu is not taken for one in Hz
 
     def extremes(self, *samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         phasors, half = fundamental(samples[0] @ _POSITIVE_SEQUENCE), SAMPLES // 2

@@ -22,7 +22,7 @@ class Measurement:
 
     quantity: ClassVar[str]
     units: ClassVar[str] = "pu"
-    signed: ClassVar[bool] = False
+    least: ClassVar[float] = 0.0  # a limit must lie above it
     usual_above: ClassVar[float | None] = None  # the limit of a relay that gives none
 
     def __init_subclass__(cls) -> None:

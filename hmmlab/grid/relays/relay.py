@@ -45,7 +45,12 @@ class Relay(Event):
             object.__setattr__(self, "above", self.measurement.usual_above)
         for name in ("below", "above"):
             if getattr(self, name) is not None:
-                self._number(name, **({} if self.measurement.signed else {"above": 0}))
+                self._number(name)
+                if not getattr(self, name) > self.measurement.least:
+                    raise InputError(
+                        f"Relay on {self.place}: {name} must be above {self.measurement.least:g}, "
+                        f"not {getattr(self, name):g}. It is in {self.measurement.units}."
+                    )
         if self.below is not None and self.above is not None and self.below >= self.above:
             raise InputError(
                 f"Relay on {self.place}: every value is below {self.below:g} or above "

@@ -17,7 +17,7 @@ class State(Measurement):
 
     quantity = "state"
     units = ""
-    signed = True
+    least = -np.inf
     field: ClassVar[type[devices.State]] = devices.State
 
     @classmethod
