@@ -48,6 +48,10 @@ class Schedule:
     ) -> None:
         self.grid, self.events, self.operated = grid, events, dict(operated or {})
         self.entries = list(self._entries(events, "", 0.0, Counter()))
+        self._by_kind: dict[type, list[Entry]] = defaultdict(list)
+        for entry in self.entries:
+            for kind in type(entry.event).__mro__:
+                self._by_kind[kind].append(entry)
         actions = [(a, e) for e in self.entries for a in e.event.actions(e.label, grid)]
         named = {action.target for action, _ in actions}
         # What a relay may act on, whether it does or not.
@@ -92,8 +96,7 @@ class Schedule:
 
     def of(self, kind: type[Kind], possible: bool = False) -> dict[str, Kind]:
         """The events of a class by label: those that happen, or also those that only may."""
-        own = (entry for entry in self.entries if isinstance(entry.event, kind))
-        return {entry.label: entry.event for entry in own if entry.happens or possible}
+        return {e.label: e.event for e in self._by_kind[kind] if e.happens or possible}
 
     def histories(self, kind: str) -> dict[str, History]:
         """Of each switch or value of this kind that something acts on, by label."""

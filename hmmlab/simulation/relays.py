@@ -153,9 +153,11 @@ class Relays:
 
     def _extremes(self, kind: int, first: int, last: int) -> tuple[np.ndarray, ...]:
         assert self._samples is not None
-        samples, measurement = (
-            self._samples[first - MEMORY : last],
-            [*self._measurements, self._frequency][kind],
+        # Single precision is finer than any instrument transformer, and twice as quick.
+        samples = self._samples[first - MEMORY : last]
+        signals = (
+            np.array([samples.take(own, 1) for own in columns.T], np.float32)
+            for columns in self._columns[kind]
         )
-        found = measurement.extremes(*(samples[:, columns] for columns in self._columns[kind]))
+        found = [*self._measurements, self._frequency][kind].extremes(*signals)
         return tuple(values[first - last :] for values in found)

@@ -20,7 +20,14 @@ FEEDER = (
     .with_line(1, 2, r=0.02, x=0.1, circuit=2)
     .with_load(2, 50, 10)
 )
-METHODS = {"auto": {}, "taylor": {}, "hmm": {}, "rk45": {}, "rk4": {"step": 1e-5}, "nodal": {"step": 2e-5}}  # fmt: skip
+METHODS = {
+    "auto": {},
+    "taylor": {},
+    "hmm": {},
+    "rk45": {},
+    "rk4": {"step": 1e-5},
+    "nodal": {"step": 2e-5},
+}
 FALL = hl.SourceChange(1, 0.1, frequency=59.0, ramp=0.5)  # through 59.5 Hz at 0.35 s
 
 

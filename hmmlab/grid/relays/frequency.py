@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmlab.grid.relays.measurement import SAMPLES, Measurement, fundamental
 
-_POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
+_SIN_120 = 0.75**0.5
 _LEAST_VOLTAGE = 0.2  # pu; below it a bus has no frequency
 
 
@@ -18,10 +18,16 @@ class Frequency(Measurement):
     least = 2.0  # so that a limit in pu is not taken for one in Hz
 
     def extremes(self, *samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        phasors, half = fundamental(samples[0] @ _POSITIVE_SEQUENCE), SAMPLES // 2
-        hertz = self.grid.frequency * (
-            1 + np.angle(phasors[half:] * phasors[:-half].conj()) / np.pi
+        (a, b, c), half = samples[0], SAMPLES // 2
+        (alpha, beta), (late_alpha, late_beta) = fundamental(
+            np.array([a - (b + c) / 2, _SIN_120 * (b - c)])
         )
-        low = phasors.real**2 + phasors.imag**2 < _LEAST_VOLTAGE**2
+        x, y = alpha - late_beta, beta + late_alpha  # three times the positive sequence
+        cos, sin = (
+            x[half:] * x[:-half] + y[half:] * y[:-half],
+            y[half:] * x[:-half] - x[half:] * y[:-half],
+        )
+        hertz = self.grid.frequency * (1 + np.arctan2(-sin, -cos).astype(float) / np.pi)
+        low = x * x + y * y < (3 * _LEAST_VOLTAGE) ** 2
         hertz[low[half:] | low[:-half]] = np.nan
         return hertz, hertz

@@ -22,27 +22,28 @@ class Impedance(BranchMeasurement):
     quantity = "impedance"
 
     def signals(self) -> dict[str, Sequence[Any]]:
-        return {"bus_voltage": [bus for _, bus in self.ends()], **super().signals()}
+        return {"bus_voltage": [bus for _, bus in self.ends], **super().signals()}
 
     def extremes(self, *samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         voltages, currents = samples
-        branches = [branch for branch, _ in self.ends()]
+        series, zero = np.array([branch.impedances for branch, _ in self.ends]).T
         # A mimic filter takes out the DC offset, which would make the relay reach too far.
-        decay = np.exp([[-_STEP * abs(b.r) / max(abs(b.x), 1e-12)] for b in branches])
-        gain = 1 - decay * np.exp(-1j * _STEP)
-        i = fundamental(currents[1:] - decay * currents[:-1]) / gain
-        v = fundamental(voltages[1:])
-        residual = (
-            np.array([[b.impedances[1] / b.impedances[0] - 1] for b in branches])
-            * i.mean(-1)[..., None]
-        )
-        v, i = (
-            np.concatenate([x - np.roll(x, 1, axis=-1), to_ground], axis=-1)
-            for x, to_ground in ((v, v), (i, i + residual))
-        )
-        size = abs(i)
-        loops = np.divide(
-            abs(v), size, out=np.full(size.shape, np.inf), where=size > _LEAST_CURRENT
-        )
-        least = loops.min(axis=-1)
+        decay = np.exp(-_STEP * abs(series.real) / np.maximum(abs(series.imag), 1e-12))
+        gain, k0 = abs(1 - decay * np.exp(-1j * _STEP)), (zero / series - 1) / 3
+        decay, gain, kr, kx = np.array([decay, gain, k0.real, k0.imag], currents.dtype)
+        ir, ix = fundamental(currents[:, 1:] - decay * currents[:, :-1])
+        vr, vx = fundamental(voltages[:, 1:])
+        nr, nx, following = ir.sum(axis=0), ix.sum(axis=0), [1, 2, 0]
+        to_ground = vr, vx, ir + (kr * nr - kx * nx), ix + (kr * nx + kx * nr)
+        between = (part - part[following] for part in (vr, vx, ir, ix))
+        least = gain * np.sqrt(np.minimum(_least_square(*to_ground), _least_square(*between)))
         return least, least
+
+
+def _least_square(vr: np.ndarray, vx: np.ndarray, ir: np.ndarray, ix: np.ndarray) -> np.ndarray:
+    """Of the impedances of three loops, from the parts of their phasors."""
+    current = ir * ir + ix * ix
+    with np.errstate(all="ignore"):
+        return np.where(current < _LEAST_CURRENT**2, np.inf, (vr * vr + vx * vx) / current).min(
+            axis=0
+        )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from hmmlab.errors import InputError
 from hmmlab.grid.data import GridData
 from hmmlab.grid.equipment import Branch
 
-SAMPLES = 8  # in a cycle of the nominal frequency
+SAMPLES = 8  # in a cycle of the nominal frequency; the filters below are written for this many
 MEMORY = 2 * SAMPLES  # no measurement looks further back
 MEASUREMENTS: dict[str, type[Measurement]] = {}
 
@@ -44,7 +45,7 @@ class Measurement:
     def extremes(self, *samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values that count against `below`, and against `above`; NaN where there is none.
 
-        The samples of each signal are by (time, place, phase), and the values by (time, place).
+        The samples of each signal are by (phase, time, place), and the values by (time, place).
         The first `MEMORY` samples need give no value, and the last value is of the last sample.
         """
         raise NotImplementedError
@@ -62,31 +63,30 @@ class BranchMeasurement(Measurement):
         first = int(re.split("[-:]", str(where))[0])
         return f"{first}-{branch.to_bus + branch.from_bus - first}:{branch.circuit}"
 
+    @cached_property
     def ends(self) -> list[tuple[Branch, int]]:
         """The branch of each place, and the bus at which it is measured."""
-        return [(self.grid.branches_named(p)[0], int(p.split("-")[0])) for p in self.places]
+        known = {
+            f"{near}-{far}:{b.circuit}": (b, near)
+            for b in self.grid.open_branches + self.grid.branches
+            for near, far in ((b.from_bus, b.to_bus), (b.to_bus, b.from_bus))
+        }
+        return [known[place] for place in self.places]
 
     def signals(self) -> dict[str, Sequence[Any]]:
-        return {"terminal_current": [(b.label, int(bus != b.from_bus)) for b, bus in self.ends()]}
-
-
-def cycle_mean(samples: np.ndarray) -> np.ndarray:
-    """Over the last cycle, from the first sample on that has a whole one."""
-    span = 1
-    while span < SAMPLES:
-        samples, span = samples[span:] + samples[:-span], 2 * span
-    return samples / SAMPLES
+        return {"terminal_current": [(b.label, int(bus != b.from_bus)) for b, bus in self.ends]}
 
 
 def rms_extremes(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and the highest phase, where a sine of peak 1 has 1."""
-    a, b, c = np.moveaxis(cycle_mean(samples * samples), -1, 0)
-    return np.sqrt(2 * np.minimum(np.minimum(a, b), c)), np.sqrt(
-        2 * np.maximum(np.maximum(a, b), c)
-    )
+    """The lowest and the highest phase over the last cycle, where a sine of peak 1 has 1."""
+    sums = samples * samples
+    for span in (1, 2, 4):
+        sums = sums[:, span:] + sums[:, :-span]
+    return np.sqrt(sums.min(axis=0) / 4), np.sqrt(sums.max(axis=0) / 4)
 
 
-def fundamental(samples: np.ndarray) -> np.ndarray:
-    """The phasors of a one-cycle Fourier filter, against the first sample's time."""
-    turns = np.exp(-2j * np.pi / SAMPLES * np.arange(len(samples)))
-    return 2 * cycle_mean(samples * turns.reshape(-1, *[1] * (samples.ndim - 1)))
+def fundamental(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A one-cycle Fourier filter: the fundamental's present value, and that a quarter cycle ago."""
+    odd = (samples[:, 4:] - samples[:, :-4]) / 4
+    first, third = 0.5**0.5 * odd[:, 2:-1], 0.5**0.5 * odd[:, :-3]
+    return odd[:, 3:] + first - third, odd[:, 1:-2] + first + third

@@ -37,7 +37,7 @@ class State(Measurement):
         return {"states": self.places}
 
     def extremes(self, *samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return samples[0][..., 0], samples[0][..., 0]
+        return samples[0][0], samples[0][0]
 
 
 class Timer(State):
@@ -45,4 +45,4 @@ class Timer(State):
 
     quantity = "timer"
     field = devices.Timer
-    usual_above = 1 - 1e-9
+    usual_above = 1 - 1e-6
