@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import reprlib
+import warnings
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import xarray as xr
-from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 
 from hmmlab import checks
+from hmmlab.analysis.floor import floor_damping, say_what_the_floor_decides
 from hmmlab.circuit.frames import frames_of
 from hmmlab.circuit.rest import resting
 from hmmlab.circuit.system import System
-from hmmlab.errors import InputError
+from hmmlab.errors import InputError, OscillationWarning
 from hmmlab.grid.model import Grid
 from hmmlab.results.dataset import described
-from hmmlab.solvers.auto.guard import Mode
-from hmmlab.solvers.auto.linear import Linearised, participation, shares
+from hmmlab.solvers.auto.linear import Linearised, Pencil, shares
+from hmmlab.solvers.auto.search import Mode
+from hmmlab.solvers.auto.tuning import LEAST_GROWTH
 from hmmlab.solvers.base import Solver
 
 _MOST_STATES_IN_FULL = 1000
@@ -28,14 +31,15 @@ _RESTARTS = 30
 
 
 def modes(grid: Grid, near: Any = None, count: int = 12) -> xr.Dataset:
-    """The modes at the power-flow point, in the synchronous frame; the least damped first.
+    """The modes at the power-flow point, in the synchronous frame; the highest growth rate first.
 
     A conjugate pair is one mode. Up to 1,000 states all modes are given. On a larger grid, or with
     `near` (frequencies in Hz), a sparse search finds the `count` modes nearest to each frequency,
     and those that grow. The zero sequence and modes that stand still (the free angle) are left out.
     """
     if not isinstance(grid, Grid):
-        raise InputError(f"grid must be a Grid, as hl.load returns it, not {grid!r}")
+        given = "a result: pass the grid" if isinstance(grid, xr.Dataset) else reprlib.repr(grid)
+        raise InputError(f"grid must be a Grid, as hl.load returns it, not {given}")
     count = checks.integer("count", count, at_least=1)
     wanted = _NEAR if near is None else np.atleast_1d(near).tolist()
     frequencies = [checks.number("near", frequency, at_least=0) for frequency in wanted]
@@ -51,23 +55,31 @@ def modes(grid: Grid, near: Any = None, count: int = 12) -> xr.Dataset:
     if complete:
         values, left, right = scipy.linalg.eig(splu(mass).solve(matrix.toarray()), left=True)
         kept = (values.imag >= 0) & (abs(values) > _STILL)
-        values, parts = values[kept], shares(left[:, kept], right[:, kept]).T
+        values, left, right = values[kept], left[:, kept], right[:, kept]
     else:
+        pencil = Pencil(linearised)
         found = _distinct(
-            [linearised.growing_modes(), *(_near(matrix, mass, f, count) for f in frequencies)]
+            [linearised.growing_modes(), *(_near(pencil, f, count) for f in frequencies)]
         )
         values = np.array([mode.eigenvalue for mode in found], dtype=complex)
-        each = [participation(matrix, mass, mode) for mode in found]
-        parts = np.reshape(each, (-1, matrix.shape[0]))
-    order = np.lexsort((abs(values), -values.real / abs(values)))
+        each = [(pencil.left_vector(mode), mode.shape) for mode in found]
+        left, right = np.reshape(each, (-1, 2, matrix.shape[0])).transpose(1, 2, 0)
+    parts = shares(left, right).T
+    order = np.argsort(-values.real, kind="stable")
     order = order[parts[order][:, dynamic].sum(axis=1) > 0.5]
     values, parts = values[order], parts[order]
+    added = floor_damping(linearised, left[:, order], right[:, order])
+    floor = say_what_the_floor_decides(values, added, grid.frequency)
+    assumed = _assumed(linearised, values, parts)
+    if assumed:
+        warnings.warn(assumed, OscillationWarning, stacklevel=2)
     of_generators = linearised.by_device(parts)[:, : len(grid.generators)]
     return xr.Dataset(
         {
             "growth_rate": described("mode", values.real, "1/s", "growth rate"),
             "frequency": described("mode", abs(values.imag) / (2 * np.pi), "Hz", "frequency"),
             "damping": described("mode", -values.real / abs(values), "1", "damping ratio"),
+            "floor_damping": described("mode", added, "1/s", "decay rate from the X/R floor"),
             "participation": described(
                 ("mode", "state"), parts[:, dynamic], "1", "participation factor"
             ),
@@ -80,28 +92,33 @@ def modes(grid: Grid, near: Any = None, count: int = 12) -> xr.Dataset:
             "state": np.array(system.state_names)[linearised.kept[dynamic]],
             "generator": [generator.label for generator in grid.generators],
         },
-        {"name": grid.name, "complete": int(complete)},
+        {"name": grid.name, "complete": int(complete), "xr_floor": floor, "assumed": assumed},
     )
 
 
-def _near(
-    matrix: sparse.csc_array, mass: sparse.csc_array, frequency: float, count: int
-) -> list[Mode]:
-    size = matrix.shape[0]
+def _assumed(linearised: Linearised, values: np.ndarray, parts: np.ndarray) -> str:
+    """Names the first growing mode that depends on a loop which no data give."""
+    for value, part in zip(values[values.real > LEAST_GROWTH], parts, strict=False):
+        if loops := linearised.assumed_loops(part):
+            hertz = abs(value.imag) / (2 * np.pi)
+            return f"a mode of {hertz:.4g} Hz grows at {value.real:.3g} 1/s. {loops}"
+    return ""
+
+
+def _near(pencil: Pencil, frequency: float, count: int) -> list[Mode]:
+    size, mass = len(pencil.order), pencil.mass.tocsr()
     shift = complex(0.01, 2 * np.pi * frequency)
     start = np.random.default_rng(0).standard_normal(size).astype(complex)
     count = min(count, size - 2)
-    factors = splu((matrix - shift * mass).tocsc())
-    inverse = LinearOperator(matrix.shape, lambda x: factors.solve(mass @ x), dtype=complex)
+    factors = pencil.factors(shift)
+    inverse = LinearOperator(mass.shape, lambda x: factors.solve(mass @ x), dtype=complex)
     try:
         values, vectors = eigs(
             inverse, count, v0=start, tol=1e-10, ncv=min(3 * count + 10, size), maxiter=_RESTARTS
         )
     except ArpackNoConvergence as partial:  # within a dense cluster; what it has is exact
         values, vectors = partial.eigenvalues, partial.eigenvectors
-    return [
-        Mode(shift + 1 / value, vector) for value, vector in zip(values, vectors.T, strict=True)
-    ]
+    return list(map(Mode, shift + 1 / values, pencil.by_states(vectors).T))
 
 
 def _distinct(searches: list[list[Mode]]) -> list[Mode]:

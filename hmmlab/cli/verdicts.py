@@ -50,7 +50,7 @@ def _generators(inventory: Inventory) -> str:
 
 def _stability(grid: Grid) -> str:
     from hmmlab.analysis.modes import modes
-    from hmmlab.solvers.auto.guard import LEAST_GROWTH
+    from hmmlab.solvers.auto.tuning import LEAST_GROWTH
 
     found = modes(grid)
     growing = int((found.growth_rate > LEAST_GROWTH).sum())

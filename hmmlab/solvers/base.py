@@ -21,13 +21,14 @@ class Oscillation(NamedTuple):
     frequency: float  # Hz, in the rotating frame
     growth_rate: float  # 1/s
     devices: list[str]  # those that take part, the most involved first
+    assumed: str = ""  # a sentence on the loops that it depends on and that no data give
 
     def __str__(self) -> str:
         return (
             f"an oscillation of {self.frequency:.4g} Hz grows at {self.growth_rate:.3g} 1/s from "
             f"about {self.time:.3g} s on, in {', '.join(self.devices) or 'the network'}. "
-            "The run follows it; hl.modes shows the grid's modes at rest."
-        )
+            f"The run follows it; hl.modes shows the modes of the steady state. {self.assumed}"
+        ).strip()
 
 
 class SecondOpinion(NamedTuple):

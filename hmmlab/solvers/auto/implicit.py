@@ -1,34 +1,47 @@
-"""The middle and the macro gear: Radau steps under error control, through limiters' switchings."""
+"""The middle and the macro gear: Radau steps under step-size control."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from hmmlab.circuit.compiled import (
-    CompiledSystem,
-    active_end,
-    copy,
-    run_devices,
-)
+from hmmlab.circuit.compiled import CompiledSystem, active_end, copy, run_devices
 from hmmlab.circuit.frames import Frames, leave_frames, release_devices, turn, turn_devices
 from hmmlab.compile.jit import compiled, internal
 from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import DECIDE
 from hmmlab.compile.structs import Struct
-from hmmlab.solvers.auto.course import Course, follow, look_is_due, new_course, note_switching
 from hmmlab.solvers.auto.linear import Linearised
-from hmmlab.solvers.auto.pace import (
-    LONGEST_MIDDLE,
-    RUNGS,
-    Past,
-    guess,
-    new_past,
-    remember,
-    rung_below,
+from hmmlab.solvers.auto.operating_point import (
+    OperatingPoint,
+    check_is_due,
+    follow,
+    new_operating_point,
 )
-from hmmlab.solvers.auto.radau import Radau, converge, fit_guards, fit_states, radau_of
-from hmmlab.solvers.auto.scales import Scales, note_sizes
+from hmmlab.solvers.auto.predictor import History, new_history, predict, remember
+from hmmlab.solvers.auto.radau import Radau, converge, fit_states, radau_of
+from hmmlab.solvers.auto.switches import Switches, find_roots, first_cut
 from hmmlab.solvers.auto.tableau import STAGES
+from hmmlab.solvers.auto.tuning import (
+    DEAD_ZERO_SEQUENCE,
+    FEW_DEVICES,
+    FINEST_TOL,
+    FIRST_DELAY,
+    LEAP_EVERY,
+    LEAST_LATENESS,
+    LONGEST_DELAY,
+    LONGEST_MIDDLE,
+    MACRO_NEWTON,
+    MAGNIFYING_SWITCH,
+    MIDDLE_NEWTON,
+    MOST_CREDIT,
+    MOST_LATENESS,
+    SHORT_STEP,
+    STEP_CYCLES,
+    STEP_ERROR,
+    SWITCHING_MOVE,
+)
+from hmmlab.solvers.auto.weights import Weights, update_weights
+from hmmlab.solvers.clocks import step_limit, take_samples
 from hmmlab.solvers.overvoltage import watch_buses
 from hmmlab.solvers.polynomial import PROBES, Polynomial, state_at
 from hmmlab.solvers.recorder import (
@@ -39,122 +52,101 @@ from hmmlab.solvers.recorder import (
     next_sample,
     record,
 )
-from hmmlab.solvers.roots import first_switch, first_trigger_switch
+from hmmlab.solvers.roots import first_trigger_switch
 from hmmlab.solvers.stepping import PAUSED, REACHED, SAME_INSTANT, step_status
 
-# Further ways for `implicit_steps` to end: micro-steps would be cheaper; the guard should look.
-NOT_PAYING, GUARD_DUE = 10, 11
+# Further ways for `implicit_steps` to end: micro-steps would be cheaper; the monitor should check.
+NOT_PAYING, CHECK_DUE = 10, 11
 
-_SHORTEST_CUT = 1e-5  # s
-_MOST_CREDIT = 12.0  # tries that may be lost before the micro-solver takes over
-_HOLD, _LONGEST_HOLD = 2, 60  # steps before a length that has failed is tried again; it doubles
-
-# Shares of `tol`.
-_STEP_ERROR = 0.07
-_NEWTON_ERROR, _MACRO_ERROR = 5e-3, 1e-3  # of Newton's method, in the middle and the macro gear
-_DEAD = 0.01  # a zero sequence
-# How far a limit may be passed before the step ends. Among hundreds of generators some limiter
-# switches every few milliseconds, and matters little, so there one cut serves several.
-_LEAST_OVERSHOOT, _MOST_OVERSHOOT, _FEW_DEVICES = 1e-3, 0.3, 30
+_SHORTEST_CUT = 1e-6  # s
+_PAST_CUT = 1.01  # a step that is repeated for a switch aims this far, so as not to fall short
 
 
 class Implicit(Struct):
+    """The implicit gears in one circuit. A size is a position in `STEP_CYCLES`."""
+
+    frames: Frames
+    weights: Weights
+    switches: Switches
     radau: Radau
-    past: Past
-    course: Course
-    constants: np.ndarray  # the system's, with the limiters' sides, when the factors were made
+    history: History
+    point: OperatingPoint
     step: Polynomial  # of `radau.table`
     tol: float
-    overshoot: float
-    rung: int = 0
-    failed: int = -1  # the rung that failed last
-    penalty: int = _HOLD
-    held: int = 0
+    lateness: float  # a share of `tol`
+    longest: float = np.inf  # s: the longest step that follows every growing mode
+    growth: float = 1.0  # the factor by which such a mode magnifies an error
+    size: int = 0
+    rejected: int = -1  # the size that failed last
+    delay: int = FIRST_DELAY
+    waiting: int = 0  # steps left of that delay
+    short_steps: int = 0  # in a row, under `SHORT_STEP`
     factorised: float = 0.0  # s: the step that the factors in hand are for
-    credit: float = 0.0
-    break_even: float = 0.0  # s of micro-steps that cost as much as a try
+    credit: float = 0.0  # attempts
+    break_even: float = 0.0  # s of micro-steps that cost as much as an attempt
+
+    def start(self, state: np.ndarray, t: float, step: float, break_even: float) -> None:
+        """From the micro-solver's state, with a step of about this length."""
+        cycles = step * self.frames.omega0 / (2 * np.pi)
+        self.size = max(int(STEP_CYCLES.searchsorted(cycles * (1 + 1e-9))) - 1, 0)
+        self.rejected, self.delay, self.waiting, self.short_steps = -1, FIRST_DELAY, 0, 0
+        self.factorised, self.credit, self.break_even = 0.0, 0.0, break_even
+        self.history.taken = 0
+        self.point.restart()
+        self.radau.rows[:STAGES] = self.switches.rows[:2] = state
+        self.jump_to(state, t)
+
+    def jump_to(self, state: np.ndarray, t: float) -> None:
+        """Go on from a state that has been changed from outside."""
+        self.radau.start[:], self.credit = state, max(self.credit, MOST_CREDIT / 2)
+        _into_frames(self.frames, self.radau.start, t)
 
 
-def implicit_of(linearised: Linearised, tol: float) -> Implicit:
-    radau, system = radau_of(linearised), linearised.interval.compiled
-    constants, course = np.zeros(len(system.constants)), new_course(system.layout)
+def implicit_of(linearised: Linearised, weights: Weights, switches: Switches) -> Implicit:
+    radau, system = radau_of(linearised), linearised.interval.system
     step = Polynomial(radau.table, STAGES, np.zeros(STAGES + 1 + PROBES), end=system.layout.guards)
-    crowd = max(len(linearised.interval.system.grid.generators) / _FEW_DEVICES, 1) ** 2
-    overshoot = min(_LEAST_OVERSHOOT * crowd, _MOST_OVERSHOOT) * tol
-    return Implicit(radau, new_past(radau), course, constants, step, tol, overshoot)
-
-
-def hand_over(
-    implicit: Implicit, frames: Frames, state: np.ndarray, t: float, step: float, break_even: float
-) -> None:
-    """Start from the micro-solver's state, with a step of about this length."""
-    radau, rung = implicit.radau, rung_below(step * frames.omega0 / (2 * np.pi))
-    radau.start[:] = radau.rows[:STAGES] = state
-    turn_row(frames, radau.start, t, -1.0)
-    implicit.rung, implicit.failed, implicit.penalty, implicit.held = rung, -1, _HOLD, 0
-    implicit.factorised, implicit.credit, implicit.break_even = 0.0, _MOST_CREDIT / 2, break_even
-    implicit.past.taken = 0
-    implicit.course.restart()
+    crowd = max(len(system.grid.generators) / FEW_DEVICES, 1) ** 2
+    parts = radau, new_history(radau), new_operating_point(system.layout), step
+    lateness = min(LEAST_LATENESS * crowd, MOST_LATENESS)
+    return Implicit(linearised.frames, weights, switches, *parts, switches.tol, lateness)
 
 
 @compiled
-def turn_row(frames: Frames, state: np.ndarray, t: float, direction: float) -> None:
-    turn(frames, state, t, direction)
+def _into_frames(frames: Frames, state: np.ndarray, t: float) -> None:
+    turn(frames, state, t, -1.0)
 
 
 @internal
-def _sides_changed(system: CompiledSystem, frames: Frames, implicit: Implicit, t: float) -> bool:
-    """Let the limiters take their sides at the step's start."""
-    turn_devices(system, frames, t)
-    run_devices(system, FIELD, implicit.radau.start, implicit.radau.rows[STAGES], t, DECIDE)
-    release_devices(system, frames)
-    now, before, changed = system.constants, implicit.constants, 0
-    for i in range(len(now)):
-        changed += now[i] != before[i]
-        before[i] = now[i]
-    return changed > 0
+def _size_below(cycles: float) -> int:
+    size = 0
+    while size + 1 < len(STEP_CYCLES) and STEP_CYCLES[size + 1] <= cycles * (1 + 1e-9):
+        size += 1
+    return size
 
 
 @internal
-def _first_event(system: CompiledSystem, implicit: Implicit) -> float:
-    """The share of the step at which a limiter or a trigger switches."""
-    found = first_switch(system, implicit.step, 1.0, implicit.overshoot)
-    margin = _LEAST_OVERSHOOT * implicit.tol
-    return min(found, first_trigger_switch(system, implicit.step, 1.0, margin))
+def _shorten(implicit: Implicit, cycles: float, error: float) -> None:
+    again = implicit.rejected == implicit.size
+    implicit.delay = min(2 * implicit.delay, LONGEST_DELAY) if again else FIRST_DELAY
+    implicit.rejected, implicit.waiting = implicit.size, implicit.delay
+    implicit.size = _size_below(cycles * max(0.95 * error ** (-1 / 6), 0.3))
 
 
 @internal
-def _accept(
-    system: CompiledSystem,
-    frames: Frames,
-    implicit: Implicit,
-    recorder: Recorder,
-    h: float,
-    reached: float,
-) -> None:
-    """Take the samples, move the state on, and let the frames follow their islands."""
-    radau, layout, t = implicit.radau, system.layout, recorder.time
-    release_devices(system, frames)
-    implicit.step.start, implicit.step.scale = t, h
-    while next_sample(recorder) < reached:
-        sampler = due_sampler(recorder)
-        interpolate(implicit.step, sampler)
-        leave_frames(frames, layout, sampler.spans, sampler.state, next_sample(recorder))
-        record(system, recorder, sampler, np.nan, h)
-    state_at(implicit.step, reached, 0, layout.guards, radau.start)
-    watch_buses(layout, recorder.watch, radau.start, reached)
-    remember(implicit.past, radau, t, h)
-    if follow(implicit.course, frames, radau.table, radau.start, layout.zeros, t, h, reached):
-        implicit.factorised = 0.0
-    count_macro_step(recorder, reached)
+def _lengthen(implicit: Implicit, cycles: float, error: float) -> None:
+    size = _size_below(cycles * min(max(0.95 * error ** (-1 / 8), 1.0), 3.0))
+    implicit.waiting -= 1
+    if implicit.waiting >= 0:
+        size = min(size, implicit.rejected - 1)
+    implicit.size = max(size, implicit.size)
 
 
 @internal
 def _live_unknowns(system: CompiledSystem, implicit: Implicit) -> int:
     radau, layout = implicit.radau, system.layout
-    if len(radau.unbalance.pushes):
+    if len(radau.unbalance.pushes) or radau.solver.turning == len(radau.forces):
         return len(radau.forces)
-    if active_end(system, radau.start, _DEAD * implicit.tol) > layout.zeros:
+    if active_end(system, radau.start, DEAD_ZERO_SEQUENCE * implicit.tol) > layout.zeros:
         return len(radau.forces)
     for k in range(STAGES + 1):
         zeros = radau.table[k, layout.zeros : layout.guards]
@@ -164,66 +156,91 @@ def _live_unknowns(system: CompiledSystem, implicit: Implicit) -> int:
 
 
 @internal
-def _shorten(implicit: Implicit, cycles: float, error: float) -> None:
-    again = implicit.failed == implicit.rung
-    implicit.penalty = min(2 * implicit.penalty, _LONGEST_HOLD) if again else _HOLD
-    implicit.failed, implicit.held = implicit.rung, implicit.penalty
-    implicit.rung = rung_below(cycles * max(0.95 * error ** (-1 / 6), 0.3))
-
-
-@internal
-def _lengthen(implicit: Implicit, cycles: float, error: float) -> None:
-    rung = rung_below(cycles * min(max(0.95 * error ** (-1 / 8), 1.0), 3.0))
-    implicit.held -= 1
-    implicit.rung = (
-        rung if implicit.held < 0 else min(rung, max(implicit.failed - 1, implicit.rung))
-    )
-
-
-@internal
-def _step(
-    system: CompiledSystem,
-    frames: Frames,
-    scales: Scales,
-    implicit: Implicit,
-    recorder: Recorder,
-    stop: float,
-) -> bool:
-    """Try until a step is accepted. Returns False if that does not pay."""
-    radau, t = implicit.radau, recorder.time
-    cycle, count = 2 * np.pi / frames.omega0, _live_unknowns(system, implicit)
-    note_sizes(scales, system.layout, radau.start)
-    if _sides_changed(system, frames, implicit, t):
+def _accept(
+    system: CompiledSystem, implicit: Implicit, recorder: Recorder, h: float, reached: float
+) -> None:
+    """Take the samples, move the state on, and let the frames follow their islands."""
+    radau, frames, layout, t = implicit.radau, implicit.frames, system.layout, recorder.time
+    release_devices(system, frames)
+    implicit.step.start, implicit.step.scale = t, h
+    while next_sample(recorder) < reached:
+        sampler, when = due_sampler(recorder), next_sample(recorder)
+        interpolate(implicit.step, sampler)
+        leave_frames(frames, layout, sampler.spans, sampler.state, when)
+        if sampler.whole and implicit.switches.count:  # no sample shows a switch late
+            run_devices(system, FIELD, sampler.state, radau.rows[STAGES], when, DECIDE)
+        record(system, recorder, sampler, np.nan, h)
+    state_at(implicit.step, reached, 0, layout.guards, radau.start)
+    watch_buses(layout, recorder.watch, radau.start, reached)
+    remember(implicit.history, radau, t, h)
+    if follow(implicit.point, frames, radau.table, radau.start, layout.zeros, t, h, reached):
         implicit.factorised = 0.0
+    count_macro_step(recorder, reached)
+
+
+@internal
+def _step(system: CompiledSystem, implicit: Implicit, recorder: Recorder, stop: float) -> bool:
+    """Try until a step is accepted. Returns False if that does not pay."""
+    radau, frames, switches, t = implicit.radau, implicit.frames, implicit.switches, recorder.time
+    cycle, weights = 2 * np.pi / frames.omega0, implicit.weights.values
+    turn_devices(system, frames, t)
+    take_samples(system, recorder.clocks, radau.start, t)
+    stop = step_limit(recorder.clocks, stop)
+    run_devices(system, FIELD, radau.start, radau.rows[STAGES], t, DECIDE)
+    count = _live_unknowns(system, implicit)
+    update_weights(implicit.weights, system.layout, radau.start)
+    usual = implicit.size
+    implicit.short_steps = implicit.short_steps + 1 if STEP_CYCLES[usual] < SHORT_STEP else 0
+    if implicit.short_steps % LEAP_EVERY == 1:
+        implicit.size = _size_below(SHORT_STEP)
+    implicit.size = min(implicit.size, _size_below(implicit.longest / cycle))
+    magnified = max(implicit.growth, switches.magnification)
+    fine = max(implicit.tol / magnified, min(implicit.tol, FINEST_TOL))
+    lateness, repeated = implicit.lateness * fine, False
     while implicit.credit > 0:
         implicit.credit -= 1
-        h = cycle * RUNGS[implicit.rung]
+        h = cycle * STEP_CYCLES[implicit.size]
         last = t + h >= stop - SAME_INSTANT
         h = stop - t if last else h
-        afresh, implicit.factorised = h != implicit.factorised, h
-        guess(implicit.past, radau, cycle, t, h)
-        # The errors of many short steps add up in a ringing that they follow.
-        tol = implicit.tol * min(3 * RUNGS[implicit.rung], 1.0)
-        allowed = _STEP_ERROR * tol
-        enough = (_NEWTON_ERROR if h < LONGEST_MIDDLE * cycle else _MACRO_ERROR) * tol
-        iterations = converge(system, frames, radau, scales.weights, t, h, count, afresh, enough)
+        # Steps from sample to sample differ by rounding alone.
+        afresh, implicit.factorised = abs(h - implicit.factorised) > 1e-8 * h, h
+        predict(implicit.history, radau, cycle, t, h)
+        share = min(STEP_CYCLES[implicit.size] / SHORT_STEP, 1.0)
+        enough = (MIDDLE_NEWTON if h < LONGEST_MIDDLE * cycle else MACRO_NEWTON) * share * fine
+        iterations = converge(system, frames, radau, weights, t, h, count, afresh, enough)
         if not 0 < iterations < 4:
             implicit.factorised = 0.0
         if not iterations and not afresh:
             continue
-        error = fit_states(radau, scales.weights, count) / allowed if iterations else 100.0
+        allowed = STEP_ERROR * share * implicit.tol
+        error = fit_states(radau, weights, count) / allowed if iterations else 100.0
+        if error <= 1:
+            error = max(error, find_roots(system, frames, switches, radau, weights, t, h))
+        if not error <= 1 and implicit.size > usual:
+            implicit.size = usual
+            continue
         if not error <= 1:
             _shorten(implicit, h / cycle, error)
             continue
-        if iterations < 7 and not last:
+        if iterations < 7 and not repeated:
             _lengthen(implicit, h / cycle, error)
-        fit_guards(system, frames, radau, t, h)
-        reached, event = stop if last else t + h, _first_event(system, implicit)
-        if event < 1:
-            reached = min(t + max(event * h, _SHORTEST_CUT), reached)
-            note_switching(implicit.course)
-        implicit.credit = min(implicit.credit + (reached - t) / implicit.break_even, _MOST_CREDIT)
-        _accept(system, frames, implicit, recorder, h, reached)
+        usual = implicit.size
+        cut = first_cut(system, frames, switches, radau, weights, t, h, lateness)
+        cut = min(cut, first_trigger_switch(system, implicit.step, 1.0, LEAST_LATENESS * fine))
+        # A step is far more exact at its end than inside, and that error would pass on.
+        rough = switches.error > 0.1 * lateness and not repeated
+        if rough and cut * _PAST_CUT < 1 and cut * h > _SHORTEST_CUT:
+            stop, repeated = t + _PAST_CUT * cut * h, True
+            continue
+        reached = stop if last else t + h
+        if cut < 1:
+            reached, implicit.factorised = min(t + max(cut * h, _SHORTEST_CUT), reached), 0.0
+        if cut < 1 or switches.count:
+            implicit.point.move = SWITCHING_MOVE
+        if reached < t + h and MAGNIFYING_SWITCH < switches.gain < np.inf:
+            switches.magnification += switches.gain
+        implicit.credit = min(implicit.credit + (reached - t) / implicit.break_even, MOST_CREDIT)
+        _accept(system, implicit, recorder, h, reached)
         return True
     return False
 
@@ -231,8 +248,6 @@ def _step(
 @compiled
 def implicit_steps(
     system: CompiledSystem,
-    frames: Frames,
-    scales: Scales,
     implicit: Implicit,
     recorder: Recorder,
     state: np.ndarray,
@@ -242,17 +257,16 @@ def implicit_steps(
     """Go on from `implicit`'s own state, and leave a copy of it in `state`, out of the frames."""
     status, layout, own = PAUSED, system.layout, implicit.radau.start
     while status == PAUSED:
-        if not _step(system, frames, scales, implicit, recorder, stop):
+        if not _step(system, implicit, recorder, stop):
             status = NOT_PAYING
             break
-        status = step_status(
-            system, own, layout.guards, REACHED if recorder.time >= stop else PAUSED
-        )
-        if status == PAUSED and look_is_due(implicit.course, layout, scales):
-            status = GUARD_DUE
+        left = stop - recorder.time
+        status = step_status(system, own, layout.guards, PAUSED if left > 0 else REACHED)
+        if check_is_due(implicit.point, layout, implicit.weights, left) and status == PAUSED:
+            status = CHECK_DUE
         if recorder.time >= pause:
             break
-    release_devices(system, frames)
+    release_devices(system, implicit.frames)
     copy(own[: layout.guards], state)
-    turn(frames, state, recorder.time, 1.0)
+    turn(implicit.frames, state, recorder.time, 1.0)
     return status

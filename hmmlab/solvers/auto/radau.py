@@ -14,7 +14,7 @@ from hmmlab.circuit.jacobian import linearise
 from hmmlab.circuit.layout import aligned
 from hmmlab.compile.intrinsics import store, times, times_plus
 from hmmlab.compile.jit import internal
-from hmmlab.compile.lanes import FIELD, OBSERVE
+from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import KEEP
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.linear import Linearised
@@ -27,7 +27,6 @@ from hmmlab.solvers.auto.tableau import (
     SPLIT_ONES,
     SPLIT_TO_POWERS,
     STAGES,
-    TO_POWERS,
     TO_SPLIT,
     apply,
 )
@@ -44,19 +43,20 @@ _MIDDLE = 4  # the stage at which the Jacobian is taken
 
 
 class Radau(Struct):
-    """The equations of one switching interval. Its rows are in the frames."""
+    """The equations of one switching interval. Its state vectors are in the frames."""
 
     solver: Shifted
     unbalance: Unbalance
     start: np.ndarray
     rows: np.ndarray  # the states at the stages, then their rates
-    table: np.ndarray  # the step's polynomial, with a spare row as `first_switch` needs
+    table: np.ndarray  # the step's polynomial
     read: np.ndarray  # (entry, 2): the unknowns that the devices read, and their places
     fed: np.ndarray  # the same for those whose equations they give, with flat places in `rows`
     # For each of the Jacobian's entries: its row's unknown, and its column's place in `read` if
     # it is a device's, else in the state vector.
     ends: np.ndarray
     of_devices: int
+    places: np.ndarray  # for each entry of the state vector, which unknown it is; -1 if none
     changes: np.ndarray  # (entry of `read`, stage), from the start
     split: np.ndarray  # their split form
     gaps: np.ndarray  # room for as much, flat
@@ -80,11 +80,12 @@ def radau_of(linearised: Linearised) -> Radau:
         unbalance_of(linearised.remainder, solver),
         aligned(width),
         aligned(2 * STAGES, width),
-        aligned(STAGES + 2, width),
+        aligned(STAGES + 1, width),
         np.column_stack([position[read], read]).astype(np.uint32),
         np.column_stack(fed).astype(np.uint32),
         np.column_stack([position[jacobian.rows], columns]).astype(np.uint32),
         count,
+        position,
         changes,
         split,
         gaps.ravel(),
@@ -188,27 +189,12 @@ def fit_states(radau: Radau, weights: np.ndarray, count: int) -> float:
     for i in range(len(radau.start)):
         table[0, i] = radau.start[i]
     error = total = 0.0
-    for i in range(count):
-        at = solver.unknowns[i]
+    for at in range(len(radau.places)):  # in this order, the table is written in long runs
+        i = radau.places[at]
+        if not 0 <= i < count:
+            continue
         store(spare, 0, apply(SPLIT_TO_POWERS, solver.x, PARTS * i, 1))
         for k in range(STAGES):
             table[k + 1, at] = spare[k]
         error, total = max(error, abs(spare[STAGES - 1]) * weights[at]), total + spare[STAGES - 1]
     return LAST_LEGENDRE * error if abs(total) < np.inf else np.inf
-
-
-@internal
-def fit_guards(system: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float) -> None:
-    """Add the limiters' guards to the table."""
-    start, rows, table, spare = radau.start, radau.rows, radau.table, radau.gaps
-    for k in range(-1, STAGES):
-        row, when = (start, t) if k < 0 else (rows[k], t + NODES[k] * h)
-        turn_devices(system, frames, when)
-        run_devices(system, OBSERVE, row, row, when, KEEP)
-    for i in range(system.layout.guards, system.layout.reports):
-        table[0, i] = start[i]
-        for k in range(STAGES):
-            spare[k] = rows[k, i] - start[i]
-        store(spare, 0, apply(TO_POWERS, spare, 0, 1))
-        for k in range(STAGES):
-            table[k + 1, i] = spare[k]

@@ -1,4 +1,4 @@
-"""The Jacobian of an unbalanced interval, for the guard.
+"""The Jacobian of an unbalanced interval, for the stability monitor.
 
 In the frames an unbalance turns, so no constant matrix describes it. But a small disturbance is
 nearly a slow part plus two sidebands: a cosine and a sine at twice the fundamental, or at the
@@ -22,7 +22,7 @@ _QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 0]])
 def with_sidebands(
     interval: SwitchingInterval, jacobian: Jacobian, remainder: Remainder
 ) -> Jacobian:
-    """On three rows, one after the other. It shares the values of `jacobian`."""
+    """On three state vectors, one after the other. It shares the values of `jacobian`."""
     system, width, extra = interval.system, interval.system.layout.width, jacobian.extra_mass
     starts = width * np.arange(BANDS)[:, None]
     # The derivative of each sideband feeds the other.

@@ -1,4 +1,4 @@
-"""What `tol` means for each state."""
+"""The error weights: what `tol` means for each state."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ import numpy as np
 from hmmlab.circuit.layout import Layout
 from hmmlab.circuit.system import System
 from hmmlab.compile import lanes
-from hmmlab.compile.jit import compiled, internal
+from hmmlab.compile.jit import internal
 from hmmlab.compile.structs import Struct
 from hmmlab.devices import Angle, Current, Speed
+from hmmlab.devices.base import Discrete
 
 _SPEED = 0.01  # an error in speed adds up to one in angle
 _LEAST_CURRENT = 1e-3  # pu
@@ -17,18 +18,18 @@ _LEEWAY = 2.5  # of currents and controllers, against a bus voltage
 _SLOW_CONTROL = 0.2  # how much a controller's state says about the operating point
 
 
-class Scales(Struct):
+class Weights(Struct):
     """By state. An error counts against the floor, or a higher `relative` peak."""
 
     floor: np.ndarray
     relative: np.ndarray  # 0 if the peak does not count
     peaks: np.ndarray
-    weights: np.ndarray  # the inverse of that; 0 for what is no state
-    telling: np.ndarray  # the weight of a device's state in a move of the operating point
+    values: np.ndarray  # the inverse of that; 0 for what is no state
+    in_move: np.ndarray  # the weight of a device's state in a move of the operating point
 
 
-def scales_of(system: System) -> Scales:
-    floor, relative, peaks, weights, telling = np.zeros((5, system.layout.guards))
+def weights_of(system: System) -> Weights:
+    floor, relative, peaks, values, in_move = np.zeros((5, system.layout.guards))
     floor[:] = np.inf
     pairs, buses = system.elements[:, :2], len(system.grid.buses)
     floor[pairs], relative[pairs[buses:]] = 1.0, _LEEWAY
@@ -39,17 +40,19 @@ def scales_of(system: System) -> Scales:
         part[system.elements[:, 2]] = part[pairs[:, 0]]
     for group, indices in system.located(lanes.STATES, "states"):
         for own, field in zip(indices.T, group.program.fields, strict=True):
+            if isinstance(field, Discrete):  # its steps are no ringing, and have no error
+                continue
             floor[own] = _SPEED if isinstance(field, Speed) else 1.0
             if not isinstance(field, Angle | Speed):
                 floor[own] = relative[own] = _LEEWAY
-                telling[own] = _LEEWAY * (1.0 if isinstance(field, Current) else _SLOW_CONTROL)
-    return Scales(floor, relative, peaks, weights, telling)
+                in_move[own] = _LEEWAY * (1.0 if isinstance(field, Current) else _SLOW_CONTROL)
+    return Weights(floor, relative, peaks, values, in_move)
 
 
 @internal
-def note_sizes(scales: Scales, layout: Layout, state: np.ndarray) -> None:
-    """Raise the peaks to this state's sizes. An element's α, β and zero share theirs."""
-    peaks = scales.peaks
+def update_weights(weights: Weights, layout: Layout, state: np.ndarray) -> None:
+    """Raise the peaks to this state's magnitudes. An element's α, β and zero share theirs."""
+    peaks = weights.peaks
     for i in range(layout.pairs):
         peaks[i] = max(peaks[i], abs(state[i]))
     for element in range(layout.zeros_end - layout.zeros):
@@ -57,10 +60,4 @@ def note_sizes(scales: Scales, layout: Layout, state: np.ndarray) -> None:
         size = np.sqrt(state[at] ** 2 + state[at + 1] ** 2) + abs(state[zero])
         peaks[at] = peaks[at + 1] = peaks[zero] = max(peaks[at], size)
     for i in range(len(peaks)):
-        scales.weights[i] = 1 / max(scales.floor[i], scales.relative[i] * peaks[i])
-
-
-@compiled
-def weigh(scales: Scales, layout: Layout, state: np.ndarray) -> None:
-    """`note_sizes`, for Python."""
-    note_sizes(scales, layout, state)
+        weights.values[i] = 1 / max(weights.floor[i], weights.relative[i] * peaks[i])
