@@ -9,6 +9,7 @@ from scipy import sparse
 
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.mass import MassFactors
+from hmmlab.circuit.system import System
 
 _ROUNDING = 1e-11  # of a row's largest entry
 
@@ -45,8 +46,10 @@ def balanced_part(interval: SwitchingInterval, matrix: sparse.csr_array) -> spar
     entries = matrix.tocoo(copy=False)
     if interval.topology.balanced:
         return entries
-    rows, columns, zeros = entries.row, entries.col, interval.system.layout.zeros
-    pairs, alone = (rows < zeros) & (columns < zeros), (rows >= zeros) & (columns >= zeros)
+    rows, columns, system = entries.row, entries.col, interval.system
+    zero = np.arange(system.layout.width) >= system.layout.zeros
+    zero[_ports(system)[1][:, 2]] = True
+    pairs, alone = ~zero[rows] & ~zero[columns], zero[rows] & zero[columns]
     # A quarter turn swaps α and β, and changes the sign of what joins them.
     halves, signs = entries.data[pairs] / 2, 1 - 2 * ((rows ^ columns)[pairs] & 1)
     rows, columns = (np.concatenate([x[alone], x[pairs], x[pairs] ^ 1]) for x in (rows, columns))
@@ -56,10 +59,12 @@ def balanced_part(interval: SwitchingInterval, matrix: sparse.csr_array) -> spar
 
 def remainder(interval: SwitchingInterval) -> Remainder:
     system = interval.system
-    threes = np.vstack([system.elements, system.ports[:, None] + [0, 1, 0]])
-    islands = np.append(interval.islands, interval.islands[system.device_buses]).astype(np.int64)
     if interval.topology.balanced:
-        return Remainder(threes[:0], islands[:0], np.zeros((0, 0)), np.zeros((2, 0, 0)))
+        none = np.zeros((0, 3), np.int64)
+        return Remainder(none, none.ravel(), np.zeros((0, 0)), np.zeros((2, 0, 0)))
+    pairs, zeros, devices = _ports(system)
+    threes = np.vstack([system.elements, zeros, pairs])
+    islands = np.append(interval.islands, interval.islands[system.device_buses[devices]])
     matrix, extra = equations(interval)
     mass = extra + sparse.eye_array(system.layout.width, format="csr")
     parts = [_left(interval, matrix), _left(interval, mass)]
@@ -67,7 +72,7 @@ def remainder(interval: SwitchingInterval) -> Remainder:
     used = np.flatnonzero((sizes.sum(axis=0) + sizes.sum(axis=1))[threes].any(axis=1))
     threes, islands = threes[used], islands[used]
     whole = np.array([part[threes.ravel()][:, threes.ravel()].toarray() for part in parts])
-    whole[:, :, 3 * np.flatnonzero(used >= len(system.elements)) + 2] = 0.0
+    whole[:, :, 3 * np.flatnonzero(used >= len(system.elements) + len(zeros)) + 2] = 0.0
     in_per_unit = np.hstack([whole[0] / system.omega0, whole[1]])
     pushes, picks, homes = [np.zeros((0, threes.size))], [np.zeros((0, threes.size))], []
     for island in np.unique(islands):
@@ -76,6 +81,21 @@ def remainder(interval: SwitchingInterval) -> Remainder:
         homes += [island] * (len(push) // 3)
     islands = np.append(islands, homes).astype(np.int64)
     return Remainder(threes, islands, np.vstack(pushes), np.vstack(picks) @ whole)
+
+
+def _ports(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The devices' α β and zero-sequence outputs, as threes, and their devices, zeros first.
+
+    An output of a zero sequence is a pair too, whose second entry is always 0.
+    """
+    ports, devices, zero = [], [], []
+    for group, own in zip(system.groups, system.outputs, strict=True):
+        ports.append(own.ravel())
+        devices.append(group.members.repeat(own.shape[1]))
+        zero += [False, *(tap.quantity == "zero" for tap in group.program.feeds)] * len(own)
+    at, device, of_zero = np.concatenate(ports)[:, None], np.concatenate(devices), np.array(zero)
+    owners = np.append(device[of_zero], device[~of_zero])
+    return at[~of_zero] + [0, 1, 0], at[of_zero] + [1, 1, 0], owners
 
 
 def _few_forces(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -191,7 +191,8 @@ class Gears:
     def _implicit_steps(self, state: np.ndarray, stop: float, pause: float) -> int:
         work, implicit, point = self.work, self.implicit, self.implicit.point
         implicit.longest = longest = work.longest
-        implicit.growth = math.exp(min(work.growth_rate * (stop - self._changed_up), 50))
+        growth = math.exp(min(work.growth_rate * (stop - self._changed_up), 50))
+        implicit.growth = growth / tuning.FAINT_SEED if work.growth_rate else 1.0
         status = implicit_steps(self.interval.compiled, implicit, work.recorder, state, stop, pause)
         if status == PAUSED:
             return status

@@ -215,7 +215,7 @@ def _step(system: CompiledSystem, implicit: Implicit, recorder: Recorder, stop: 
         allowed = STEP_ERROR * share * implicit.tol
         error = fit_states(radau, weights, count) / allowed if iterations else 100.0
         if error <= 1:
-            error = max(error, find_roots(system, frames, switches, radau, weights, t, h))
+            error = max(error, find_roots(system, frames, switches, radau, t, h))
         if not error <= 1 and implicit.size > usual:
             implicit.size = usual
             continue
@@ -230,7 +230,7 @@ def _step(system: CompiledSystem, implicit: Implicit, recorder: Recorder, stop: 
         # A step is far more exact at its end than inside, and that error would pass on.
         rough = switches.error > 0.1 * lateness and not repeated
         if rough and cut * _PAST_CUT < 1 and cut * h > _SHORTEST_CUT:
-            stop, repeated = t + _PAST_CUT * cut * h, True
+            stop, repeated, implicit.credit = t + _PAST_CUT * cut * h, True, implicit.credit + 1
             continue
         reached = stop if last else t + h
         if cut < 1:

@@ -26,6 +26,7 @@ _SPEED_SCALE = 50.0  # a swing's angle over its speed
 _LOWEST_RINGING, _BUILT_IN_BANDWIDTH = 4e3, 5e3  # rad/s; Hz
 _LEAST_ACTIVITY = 1e-3
 _LEAST_SLOW_PART = 0.25  # of a mode in an unbalance; with less, it is another mode's sideband
+_INSTANTS = 13  # of a cycle; a prime, so that the six crests of the phases fall on none twice
 _NEAR_DC = 0.01
 _LEAST_PART = 0.2  # of the most involved device's, for another to be named
 _MOST_NAMED = 5
@@ -41,14 +42,25 @@ class Linearised:
         # Positions among the system's states, and where those lie in the state vector.
         self.kept = np.flatnonzero(system.state_indices < system.layout.zeros)
         self.states = system.state_indices[self.kept]
-        self.solver = shifted(self.jacobian, system.layout.zeros, system.state_indices, like)
+        # A device that works in the three phases ties the zero sequence to the rest.
+        reads_zeros = any((own >= system.layout.zeros).any() for own in system.inputs)
+        self._in_phases = reads_zeros or any(own.shape[1] > 1 for own in system.outputs)
+        apart = system.layout.width if self._in_phases else system.layout.zeros
+        self.solver = shifted(self.jacobian, apart, system.state_indices, like)
         self.remainder = remainder(interval)
 
     def move_to(self, state: np.ndarray, t: float) -> None:
-        """Linearise at this state, which is in the frames."""
-        linearise_at(
-            self.interval.compiled, self.frames, self.jacobian.values, state, state.copy(), t
-        )
+        """Linearise at this state, which is in the frames.
+
+        What a device does in the three phases may vary within the cycle, and counts by its mean.
+        """
+        values, total, count = self.jacobian.values, 0.0, _INSTANTS if self._in_phases else 1
+        for later in np.arange(count) * (2 * np.pi / self.frames.omega0 / count):
+            linearise_at(
+                self.interval.compiled, self.frames, values, state, state.copy(), t + later
+            )
+            total += values
+        values[:] = total / count
 
     def matrix(self) -> sparse.csc_array:
         """J of mass · x' = J x, by `states`."""
@@ -76,6 +88,8 @@ class Linearised:
             solver = shifted(jacobian, BANDS * layout.width, states, None)
         unknowns = solver.unknowns[: solver.turning]
         of_devices = (unknowns >= layout.states) & (unknowns < layout.pairs)
+        if self._in_phases:  # such a device may have all its states among the circuit's
+            of_devices |= np.isin(unknowns, np.concatenate([own.ravel() for own in system.inputs]))
         return ModeSearch(solver, scale[unknowns % layout.width], of_devices)
 
     @cached_property
@@ -92,7 +106,7 @@ class Linearised:
     def growing_modes(self, ringing: bool = True) -> list[Mode]:
         """With their shapes by `states`. Without `ringing`, the search is never thorough."""
         system = self.interval.system
-        if not system.device_states:
+        if not (system.device_states or self._in_phases):
             return []
         search = self._search
         modes = search.growing_modes(self._fed_ringing if ringing else 0.0)

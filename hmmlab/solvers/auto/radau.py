@@ -70,8 +70,8 @@ def radau_of(linearised: Linearised) -> Radau:
     states = np.sort(linearised.states[: len(system.device_states)])
     inputs = np.concatenate([own.ravel() for own in system.inputs])
     read = np.union1d(states, np.append(inputs, inputs + 1))
-    read = read[position[read] >= 0]
-    ports = np.append(system.ports, system.ports + 1)
+    read = read[np.isin(read, solver.unknowns, kind="table")]
+    ports = np.concatenate([np.append(own, own + 1) for own in system.outputs])
     fed = position[np.append(ports, states)], np.append(ports, states + STAGES * width)
     columns = np.append(read.searchsorted(jacobian.columns[:count]), jacobian.columns[count:])
     changes, split, gaps = aligned(3, len(read), PARTS)

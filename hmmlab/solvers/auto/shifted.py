@@ -2,7 +2,7 @@
 
 The order of elimination is chosen once, by SuperLU, and the pivots stay on the diagonal. That is
 safe for a shift in the right half-plane, where a passive circuit's matrix is positive real. The
-zero sequence comes last, so that it can be left out while it is dead, unless a device ties it in.
+zero sequence comes last, so that it can be left out while it is dead.
 """
 
 from __future__ import annotations
@@ -49,8 +49,6 @@ def shifted(jacobian: Jacobian, zeros: int, states: np.ndarray, like: Shifted | 
     The zero sequence is the entries from `zeros` on.
     """
     mass, entries = jacobian.extra_mass, len(jacobian.rows)
-    if ((jacobian.rows < zeros) != (jacobian.columns < zeros)).any():
-        zeros = np.iinfo(np.int32).max
     ends = np.array([np.append(jacobian.rows, mass.row), np.append(jacobian.columns, mass.col)])
     pattern: tuple[Any, ...] | None
     pattern = None if like is None else (like.unknowns, like.starts, like.diagonal, like.columns)

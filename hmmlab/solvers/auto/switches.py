@@ -7,7 +7,6 @@ switches should have changed. Each may be late for as long as that hardly moves 
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -20,32 +19,26 @@ from hmmlab.compile.intrinsics import call_kernel, store
 from hmmlab.compile.jit import internal
 from hmmlab.compile.lanes import FIELD, OBSERVE
 from hmmlab.compile.pointwise import DECIDE, KEEP
-from hmmlab.compile.program import Program
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.radau import Radau
 from hmmlab.solvers.auto.tableau import LAST_LEGENDRE, NODES, STAGES, TO_POWERS, apply
-from hmmlab.solvers.auto.tuning import STEP_ERROR
 from hmmlab.solvers.polynomial import PROBES
 from hmmlab.solvers.roots import first_zero
 
 _LEBESGUE = 3.0  # a polynomial leaves the range of its values at the stages by less than this
 _MARGIN = 1e-5  # of `tol`: a root lies this far below zero, so that the switch does change there
 _JUST_AFTER = 1e-3  # of a step
-_ANGLES = 12  # of the cycle, at each stage; those of the next stage lie between
 
 
 class Switches(Struct):
     """The event functions of a system. Tables by device repeat an entry to fill their rows."""
 
     owners: np.ndarray  # the device of each event function; -1 in a spare lane
-    periodic: np.ndarray  # whether each reads the phases, and so oscillates in the frames
-    periodic_devices: np.ndarray  # group by group
     groups: np.ndarray  # of each device
     reads: np.ndarray  # (device, entry of the state vector)
     states: np.ndarray
     ports: np.ndarray
     ratings: np.ndarray
-    balanced: np.ndarray  # by device: in this step it acts alike all round the cycle
     crossing: np.ndarray  # the event functions that turn negative in this step
     roots: np.ndarray  # where they do, as shares of the step
     rows: np.ndarray  # room for two states, then their rates
@@ -61,10 +54,8 @@ class Switches(Struct):
 def switches_of(system: System, tol: float) -> Switches:
     layout, devices = system.layout, len(system.devices)
     owners, groups = np.full(layout.reports - layout.guards, -1), np.zeros(devices, np.int64)
-    periodic = np.zeros(len(owners), dtype=bool)
     for number, (group, own) in enumerate(system.located(lanes.GUARDS, "guards")):
         owners[own - layout.guards], groups[group.members] = group.members[:, None], number
-        periodic[own[:, _periodic(group.program)] - layout.guards] = True
 
     def by_device(tables: list[np.ndarray]) -> np.ndarray:
         found = np.zeros((devices, max(table.shape[1] for table in tables)), np.int64)
@@ -77,45 +68,17 @@ def switches_of(system: System, tol: float) -> Switches:
     reads = [np.hstack([x, u, u + 1]) for x, u in zip(states, system.inputs, strict=True)]
     return Switches(
         owners,
-        periodic,
-        np.array(sorted(set(owners[periodic]), key=groups.__getitem__), np.int64),
         groups,
         by_device(reads),
         by_device(states),
-        system.ports[:, None] + np.arange(2),
+        by_device([np.hstack([own, own + 1]) for own in system.outputs]),
         system.ratings,
-        np.zeros(devices, dtype=bool),
         np.zeros(len(owners), np.int64),
         np.zeros(len(owners)),
         aligned(4, layout.width),
         np.zeros(STAGES + 1 + PROBES),
         tol,
     )
-
-
-@lru_cache(maxsize=256)
-def _periodic(program: Program) -> list[int]:
-    """The event functions that depend on the frame's own angle, not on that against a rotor."""
-    framed, timed, turning = {program.frame.index}, {program.time.index}, set()
-    for node in program.nodes:
-        args = {arg.index for arg in node.args}
-        if node.op in ("sin", "cos") and args <= framed - timed:
-            turning.add(node.index)
-        for found in (framed, timed, turning):
-            if args & found:
-                found.add(node.index)
-    return [i for i, guard in enumerate(program.guards) if guard.index in turning]
-
-
-@internal
-def _effect(switches: Switches, weights: np.ndarray, device: int, omega0: float) -> float:
-    """The weighted difference between a device's two rows of rates, and of currents, per second."""
-    rows, rate, current = switches.rows, 0.0, 0.0
-    for at in switches.states[device]:
-        rate = max(rate, abs(rows[3, at] - rows[2, at]) * weights[at])
-    for at in switches.ports[device]:
-        current = max(current, abs(rows[1, at] - rows[0, at]) * switches.ratings[device])
-    return rate + omega0 * max(current - STEP_ERROR * switches.tol, 0.0)
 
 
 @internal
@@ -129,14 +92,7 @@ def _run_group(
 
 
 @internal
-def _restore(system: CompiledSystem, frames: Frames, radau: Radau, group: int, t: float) -> None:
-    """Put a group's switches back as they were at the step's start."""
-    turn_devices(system, frames, t)
-    _run_group(system, group, radau.start, radau.rows[STAGES], t, DECIDE)
-
-
-@internal
-def _compare(
+def _effect(
     system: CompiledSystem,
     frames: Frames,
     switches: Switches,
@@ -147,8 +103,8 @@ def _compare(
     t: float,
     h: float,
 ) -> float:
-    """The `_effect` of letting a device switch, at the share s of the step."""
-    rows, group = switches.rows, switches.groups[device]
+    """The error per second of a device that has not switched by the share s of a step."""
+    rows, group, rate, current = switches.rows, switches.groups[device], 0.0, 0.0
     for at in switches.reads[device]:
         value = 0.0
         for k in range(STAGES, -1, -1):
@@ -157,48 +113,13 @@ def _compare(
     turn_devices(system, frames, t + s * h)
     _run_group(system, group, rows[0], rows[2], t + s * h, KEEP)
     _run_group(system, group, rows[1], rows[3], t + s * h, DECIDE)
-    _restore(system, frames, radau, group, t)
-    return _effect(switches, weights, device, frames.omega0)
-
-
-@internal
-def _find_balanced(
-    system: CompiledSystem,
-    frames: Frames,
-    switches: Switches,
-    radau: Radau,
-    weights: np.ndarray,
-    t: float,
-    h: float,
-) -> None:
-    """Which of the devices that work in the phases act alike at every angle of the cycle.
-
-    An idle arrester does, and so does a core below its knee. Their switches do not matter.
-    """
-    rows, spacing, last = switches.rows, 2 * np.pi / frames.omega0 / _ANGLES, -1
-    for device in switches.periodic_devices:
-        switches.balanced[device] = True
-    for first in switches.periodic_devices:
-        group = switches.groups[first]
-        if group == last:
-            continue
-        for k in range(STAGES):
-            for device in switches.periodic_devices:
-                for at in switches.reads[device]:
-                    rows[0, at] = rows[1, at] = radau.rows[k, at]
-            when = t + NODES[k] * h
-            turn_devices(system, frames, when)
-            _run_group(system, group, rows[0], rows[2], when, KEEP)
-            for angle in range(_ANGLES):
-                later = when + (angle + k / STAGES) * spacing - when % spacing
-                turn_devices(system, frames, later)
-                _run_group(system, group, rows[1], rows[3], later, DECIDE)
-                for device in switches.periodic_devices:
-                    if switches.groups[device] == group and switches.balanced[device]:
-                        effect = _effect(switches, weights, device, frames.omega0)
-                        switches.balanced[device] = effect * h < STEP_ERROR * switches.tol
-            _restore(system, frames, radau, group, t)
-        last = group
+    for at in switches.states[device]:
+        rate = max(rate, abs(rows[3, at] - rows[2, at]) * weights[at])
+    for at in switches.ports[device]:
+        current = max(current, abs(rows[1, at] - rows[0, at]) * switches.ratings[device])
+    turn_devices(system, frames, t)  # put the switches back
+    _run_group(system, group, radau.start, rows[2], t, DECIDE)
+    return rate + frames.omega0 * current
 
 
 @internal
@@ -214,7 +135,6 @@ def find_roots(
     frames: Frames,
     switches: Switches,
     radau: Radau,
-    weights: np.ndarray,
     t: float,
     h: float,
 ) -> float:
@@ -224,14 +144,13 @@ def find_roots(
     step is too long for it, and could pass over a short spell below zero.
     """
     start, rows, table, spare = radau.start, radau.rows, radau.table, switches.scratch
-    _find_balanced(system, frames, switches, radau, weights, t, h)
     for k in range(-1, STAGES):
         row, when = (start, t) if k < 0 else (rows[k], t + NODES[k] * h)
         turn_devices(system, frames, when)
         run_devices(system, OBSERVE, row, row, when, KEEP)
     worst, switches.count = 0.0, 0
     for i in range(len(switches.owners)):
-        at, owner = system.layout.guards + i, switches.owners[i]
+        at = system.layout.guards + i
         low = high = table[0, at] = start[at]
         for k in range(STAGES):
             low, high = min(low, rows[k, at]), max(high, rows[k, at])
@@ -239,8 +158,7 @@ def find_roots(
         store(spare, 0, apply(TO_POWERS, spare, 0, 1))
         for k in range(STAGES):
             table[k + 1, at] = spare[k]
-        ignored = owner < 0 or (switches.periodic[i] and switches.balanced[owner])
-        if ignored or not low < _LEBESGUE * (high - low):
+        if switches.owners[i] < 0 or not low < _LEBESGUE * (high - low):
             continue
         # The weights of the last two Legendre polynomials.
         error = LAST_LEGENDRE * abs(spare[7]) + abs(spare[6] + 4 * spare[7]) / 3432
@@ -296,8 +214,8 @@ def first_cut(
         device = switches.owners[at - first]
         span = _next_change(switches, table, first, own) - root
         near, far = min(_JUST_AFTER, span / 4), span / 2
-        jump = _compare(system, frames, switches, radau, weights, device, root + near, t, h)
-        effect = _compare(system, frames, switches, radau, weights, device, root + far, t, h)
+        jump = _effect(system, frames, switches, radau, weights, device, root + near, t, h)
+        effect = _effect(system, frames, switches, radau, weights, device, root + far, t, h)
         # The rates part by a jump and a ramp, so the states do along a parabola.
         ramp = max(effect - jump, 0.0) / (far - near)
         jump = max(jump - ramp * near, 0.0)

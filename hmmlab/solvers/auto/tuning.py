@@ -15,6 +15,7 @@ LEAST_LATENESS, MOST_LATENESS, FEW_DEVICES = 1e-3, 1.0, 30
 # Errors that pass to the next step are held smaller by as much as the run is known to magnify
 # them, but not into the rounding errors.
 FINEST_TOL = 1e-7
+FAINT_SEED = 0.01  # a growing mode may start from this much less than they are
 
 # Implicit steps are simple fractions or multiples of a cycle. Then the factors of one step serve
 # the next, and the step of a cycle ago predicts this one.
