@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -50,9 +51,16 @@ def _generators(inventory: Inventory) -> str:
 
 def _stability(grid: Grid) -> str:
     from hmmlab.analysis.modes import modes
+
+    with warnings.catch_warnings(action="ignore"):  # their texts are in the attributes
+        found = modes(grid)
+    caveats = (found.attrs[name] for name in ("assumed", "xr_floor"))
+    return " ".join([_least_damped(found), *filter(None, caveats)])
+
+
+def _least_damped(found: xr.Dataset) -> str:
     from hmmlab.solvers.auto.tuning import LEAST_GROWTH
 
-    found = modes(grid)
     growing = int((found.growth_rate > LEAST_GROWTH).sum())
     if growing:
         mode = found.isel(mode=int(found.growth_rate.values.argmax()))
