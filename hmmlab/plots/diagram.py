@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import cycle
 from typing import Any
 
 import holoviews as hv
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hmmlab.devices import Machine
-from hmmlab.grid import events as kinds
+from hmmlab.grid.events import Event
 from hmmlab.grid.model import Grid
 from hmmlab.plots import style
 from hmmlab.plots.layout import branch_ends, layout
@@ -19,6 +21,7 @@ from hmmlab.simulation.scenario import Scenario
 
 _SYMBOLS = {  # marker, size in pixels, fill
     "bus": ("circle", 7, style.INK),
+    "component": ("diamond", 15, "#f6dfb0"),
     "load": ("inverted_triangle", 12, style.INK),
     "machine": ("circle_dot", 19, "#dcd8f0"),
     "inverter": ("square_cross", 17, "#bfe6de"),
@@ -27,10 +30,25 @@ _NUMBERED_UP_TO = 130  # buses; beyond, hovering names them
 _FULL_SIZE_AT = 50  # pixels between neighbours at which symbols stop growing
 _TALLEST = 520
 _TURN = 2 * np.pi
+_MOST_MARKS = 5  # with more events, the legend has an entry for each kind
+_WORDS = {
+    "Fault": "fault at bus {bus}",
+    "LineFault": "fault {position:.0%} along {branch}",
+    "LoadOutage": "load {bus} out",
+    "LoadStep": "load {bus} steps by {mw:g} MW",
+    "CurrentInjection": "{frequency:g} Hz injection at bus {bus}",
+    "GeneratorTrip": "generator {generator} trips",
+    "BranchTrip": "branch {branch} opens",
+    "BranchClose": "branch {branch} closes",
+    "ShuntSwitch": "{mvar:g} Mvar shunt at bus {bus}",
+    "SourceChange": "source {generator} changes",
+    "SetpointStep": "{name} of {generator} steps",
+    "Relay": "relay on {quantity} at {where}",
+}
 
 
 def one_line(
-    grid: Grid, events: Iterable[kinds.Event] = (), branch: str | None = None, **options: Any
+    grid: Grid, events: Iterable[Event] = (), branch: str | None = None, **options: Any
 ) -> hv.Overlay:
     """The diagram, with `events` marked and `branch` highlighted. `options` go to HoloViews."""
     buses = bus_table(grid)
@@ -60,12 +78,13 @@ def one_line(
     if len(buses) <= _NUMBERED_UP_TO:
         layers.append(_numbers(grid, buses, 21 * scale / pixels))
     layers += _marks(grid, events, buses, scale)
-    return style.framed(hv.Overlay(layers), **frame | options)
+    return style.framed(layers, **frame | options)
 
 
 def bus_table(grid: Grid) -> pd.DataFrame:
     """A row for each bus: `bus`, `name`, `x`, `y`, its `generators`, and the `kind` drawn."""
     kind = dict.fromkeys((load.bus for load in grid.loads), "load")
+    kind |= {part.buses[0]: "component" for part in grid.components}
     labels = defaultdict(list)
     for generator in grid.generators:
         kind[generator.bus] = "machine" if isinstance(generator.source, Machine) else "inverter"
@@ -95,35 +114,18 @@ def branch_table(grid: Grid, buses: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def describe(event: kinds.Event) -> str:
+def describe(event: Event) -> str:
     """An event in a few words."""
-    match event:
-        case kinds.Fault():
-            what = f"fault at bus {event.bus}"
-        case kinds.LoadOutage():
-            what = f"load {event.bus} out"
-        case kinds.CurrentInjection():
-            what = f"{event.frequency:g} Hz injection at bus {event.bus}"
-        case kinds.GeneratorTrip():
-            what = f"generator {event.generator} trips"
-        case kinds.BranchTrip():
-            what = f"branch {event.branch} opens"
-        case kinds.BranchClose():
-            what = f"branch {event.branch} closes"
-        case kinds.LineFault():
-            what = f"fault {100 * event.position:g} % along {event.branch}"
-        case kinds.LoadStep():
-            what = f"load {event.bus} steps by {event.mw:g} MW"
-        case kinds.ShuntSwitch():
-            what = f"{event.mvar:g} Mvar shunt at bus {event.bus}"
-        case kinds.SourceChange():
-            what = f"source {event.generator} changes"
-        case kinds.SetpointStep():
-            what = f"{event.name} of {event.generator} steps"
-        case _:
-            what = type(event).__name__
+    what = _WORDS.get(kind := type(event).__name__, kind).format_map(vars(event))
     lasting = getattr(event, "duration", None)
-    return f"{what} (at {event.at:g} s{f', for {round(1e3 * lasting, 1):g} ms' if lasting else ''})"
+    when = f" (at {event.at:g} s{f', for {round(1e3 * lasting, 1):g} ms' if lasting else ''})"
+    return what if event.consequences else what + when
+
+
+def buses_of(event: Event) -> list[int]:
+    """Where an event whose labels are spelt in full happens: at one bus, or between two."""
+    found = re.search(r"\d+(-\d+)?", event.place)
+    return [int(number) for number in found[0].split("-")] if found else []
 
 
 def synopsis(study: Scenario) -> str:
@@ -167,25 +169,15 @@ def _widest_gap(directions: Sequence[float]) -> float:
     return float((taken + gaps / 2)[gaps.argmax()])
 
 
-def _marks(
-    grid: Grid,
-    events: Iterable[kinds.Event],
-    buses: pd.DataFrame,
-    scale: float,
-) -> list[hv.Points]:
+def _marks(grid: Grid, events: Iterable[Event], buses: pd.DataFrame, scale: float) -> list[Any]:
     """A ring around the place of each event. The legend tells them apart by shape."""
-    marks = []
-    shapes = ("circle", "diamond", "square", "hex", "triangle")
-    for index, unchecked in enumerate(events):
-        event: Any = unchecked.on(grid)
-        if hasattr(event, "branch"):  # by its buses, since an open branch is not drawn
-            numbers = map(int, event.branch.split(":")[0].split("-")[:2])
-            start, stop = (buses.iloc[grid.bus_index(n)][["x", "y"]] for n in numbers)
-            place = tuple(start + getattr(event, "position", 0.5) * (stop - start))
-        else:
-            bus = event.bus if hasattr(event, "bus") else event.generator.split(":")[0]
-            place = tuple(buses.iloc[grid.bus_index(bus)][["x", "y"]])
-        ring = {"marker": shapes[index % len(shapes)], "size": 12 + 14 * scale, "line_width": 2.5}
-        mark = hv.Points([place], ["x", "y"], label=describe(event))
-        marks.append(mark.opts(color=style.ALERT, fill_alpha=0.15, **ring))
-    return marks
+    events, places = [event.on(grid) for event in events], defaultdict(list)
+    for event in events:
+        if numbers := buses_of(event):  # by its buses, since an open branch is not drawn
+            start, stop = (buses[["x", "y"]].values[grid.bus_index(numbers[i])] for i in (0, -1))
+            label = describe(event) if len(events) <= _MOST_MARKS else type(event).__name__
+            places[label].append(tuple(start + getattr(event, "position", 0.5) * (stop - start)))
+    ring = {"color": style.ALERT, "fill_alpha": 0.15, "size": 12 + 14 * scale, "line_width": 2.5}
+    shapes = cycle(["circle", "diamond", "square", "hex", "triangle"])
+    marks = (hv.Points(own, ["x", "y"], label=label) for label, own in places.items())
+    return [mark.opts(marker=next(shapes), **ring) for mark in marks]

@@ -9,8 +9,9 @@ import xarray as xr
 
 from hmmlab import checks
 from hmmlab.errors import InputError
-from hmmlab.results.bases import Bases
 from hmmlab.results.meters import branch_power, phasors, rms
+from hmmlab.results.selection import VARIABLES
+from hmmlab.results.units import Bases
 
 
 class Derived(NamedTuple):
@@ -24,7 +25,8 @@ class Derived(NamedTuple):
         return (self.source, "bus_voltage") if self.kind == "power" else (self.source,)
 
 
-_WAVES = ("bus_voltage", "branch_current", "terminal_current", "fault_current")
+RELAYS = "relay_operated"
+_WAVES = [name for name, variable in VARIABLES.items() if variable.phases]
 _KINDS = {"rms": ("RMS", "pu"), "phasor": ("phasor of", "pu"), "angle": ("angle of", "degrees")}
 DERIVED = {
     f"{wave}_{kind}": Derived(wave, kind, f"{words} {wave.replace('_', ' ')}", units)
@@ -51,7 +53,11 @@ def derived(result: xr.Dataset, name: str) -> xr.DataArray:
     return found["angle" if entry.kind == "angle" else "magnitude"].rename(name)
 
 
-def with_derived(result: xr.Dataset, names: Any) -> xr.Dataset:
+def with_derived(result: xr.Dataset, names: Any = ()) -> xr.Dataset:
+    """With those of DERIVED, and with a flag over time for each relay."""
     listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    found = [derived(result, name) for name in listed]
-    return result.assign({variable.name: variable for variable in found})
+    found = {name: derived(result, name) for name in listed}
+    if "relay_time" in result:
+        operated = result["time"] >= result["relay_time"]
+        found[RELAYS] = operated.assign_attrs(units="1", long_name="relay has operated")
+    return result.assign(found)

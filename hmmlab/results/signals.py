@@ -63,6 +63,8 @@ def own_dimensions(name: str) -> list[str]:
     source, _, kind = name.rpartition("_")
     if name in ("branch_active_power", "branch_reactive_power"):
         return ["branch", "end"]
+    if name == "relay_operated":
+        return ["relay"]
     if kind in ("rms", "phasor", "angle") and "phase" in (own := own_dimensions(source)):
         return own if kind == "rms" else [*own[:-1], "sequence"]
     if not (known := VARIABLES.get(name)):

@@ -1,4 +1,4 @@
-"""JupyterLab on loopback, with one notebook run in Chromium."""
+"""`hmmlab lab` on loopback, with its notebooks run in Chromium."""
 
 import json
 import os
@@ -9,7 +9,6 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-import nbformat
 from browser import opened
 
 import hmmlab
@@ -37,9 +36,10 @@ _ON_DIAGRAM = """([x, y]) => {
     const box = view.canvas_view.el.getBoundingClientRect();
     return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)];
 }"""
-_KERNEL_READY = """() => {
+KERNEL_READY = """() => {
     const context = window.jupyterapp?.shell.currentWidget?.sessionContext;
-    return context?.isReady && context.session?.kernel?.connectionStatus == "connected";
+    const kernel = context?.isReady && context.session?.kernel;
+    return kernel?.connectionStatus == "connected" && kernel.status == "idle";
 }"""
 
 
@@ -63,41 +63,43 @@ def click_diagram(page, x, y):
     page.mouse.click(*page.evaluate(_ON_DIAGRAM, [x, y]))
 
 
-@contextmanager
-def notebook_in_lab(folder, *cells):
-    """Yield a `browser.Tab` in which the cells have been started."""
-    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
-    cells = [nbformat.v4.new_code_cell(cell) for cell in cells]
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "live.ipynb")
-    with _server(folder) as (url, token):
-        address = f"{url}doc/tree/live.ipynb?token={token}"
-        with opened(address, width=1300, height=1300) as tab:
-            tab.page.wait_for_function(_KERNEL_READY, polling=200)
-            tab.page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
-            yield tab
+def command(page, name):
+    page.evaluate(f"void jupyterapp.commands.execute('{name}')")
 
 
 @contextmanager
-def _server(folder):
-    home, token = folder / "jupyter", secrets.token_hex(16)
+def notebook_in_lab(address, name, width=1300):
+    """Yield a `browser.Tab` in which the notebook's cells have been started."""
+    with opened(address.format(name), width=width, height=1900) as tab:
+        tab.page.wait_for_function(KERNEL_READY, polling=200)
+        command(tab.page, "notebook:run-all-cells")
+        yield tab
+
+
+@contextmanager
+def lab_started_in(start, folder):
+    """Yield the address of `hmmlab lab FOLDER`, with {} for a notebook's name."""
+    home, token = start / "jupyter", secrets.token_hex(16)
     places = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     environment = os.environ | dict.fromkeys(places, str(home))
     environment |= {"JUPYTER_TOKEN": token, "PYTHONPATH": str(Path(hmmlab.__file__).parents[1])}
-    options = [
-        *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"),
-        "--LabApp.news_url=",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-        "--LabApp.extension_manager=readonly",
-    ]
-    log = folder / "jupyter.log"
+    environment.pop("HMMLAB_RESULTS", None)
+    settings = {
+        "LabApp": {"expose_app_in_browser": True},
+        "ServerApp": {"port": 0, "ip": "127.0.0.1"},
+    }
+    home.mkdir()
+    (home / "jupyter_server_config.json").write_text(json.dumps(settings))
+    log, program = start / "jupyter.log", "from hmmlab.cli import main; main()"
     with log.open("w") as output:
-        command = [sys.executable, "-m", "jupyterlab", *options]
-        server = subprocess.Popen(command, cwd=folder, env=environment, stderr=output)
+        call = [sys.executable, "-c", program, "lab", str(folder), "--no-browser"]
+        server = subprocess.Popen(call, cwd=start, env=environment, stderr=output)
     try:
         while "is running at" not in log.read_text():
             assert server.poll() is None, log.read_text()
             time.sleep(0.2)
-        yield json.loads((home / f"jpserver-{server.pid}.json").read_text())["url"], token
+        url = json.loads((home / f"jpserver-{server.pid}.json").read_text())["url"]
+        yield f"{url}doc/tree/{{}}?token={token}"
     finally:
         server.terminate()
         server.wait()

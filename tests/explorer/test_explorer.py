@@ -9,8 +9,7 @@ import xarray as xr
 
 import hmmlab as hl
 from hmmlab.plots.diagram import bus_table
-from hmmlab.plots.explorer import runs
-from hmmlab.plots.explorer.view import View
+from hmmlab.plots.explorer import _Display, runs
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +24,7 @@ def result(study):
 
 def shown(*results, **named):
     explorer = hl.explore(*results, **named)
-    return explorer, View(explorer)
+    return explorer, _Display(explorer)._view
 
 
 def lines(view, variable):
@@ -35,7 +34,7 @@ def lines(view, variable):
 
 def click(view, grid, *buses):
     """At a bus, or halfway between two."""
-    view.picker.click(*bus_table(grid).set_index("bus").loc[list(buses), ["x", "y"]].mean())
+    view.click(*bus_table(grid).set_index("bus").loc[list(buses), ["x", "y"]].mean())
 
 
 def test_it_opens_on_the_fault_and_zooms_to_the_stored_samples(result):
@@ -87,20 +86,19 @@ def test_a_small_pan_reuses_the_detail_and_a_long_span_needs_none(result, monkey
 
 def test_clicks_and_lists_pick_alike(study, result):
     explorer, view = shown(result)
-    picker = view.picker
     click(view, study.grid, 9)
-    assert picker.labels.value == explorer.picked["bus_voltage"] == [7, 9]
-    picker.search.value_input = "10"
-    picker.labels.value = [10]
+    assert (view.labels.value, explorer.picked["bus_voltage"]) == (["7", "9"], [7, 9])
+    view.search.value_input = "10"
+    view.labels.value = ["10"]
     click(view, study.grid, 7)
     assert explorer.picked["bus_voltage"] == [9, 10]
     click(view, study.grid, 5, 6)
-    assert (picker.variable.value, picker.labels.value) == ("branch_current", ["5-6:1"])
-    picker.variable.value = "rotor_angle"
+    assert (view.variable.value, view.labels.value) == ("branch_current", ["5-6:1"])
+    view.variable.value = "rotor_angle"
     click(view, study.grid, 3)
-    picker.click(99, 99)
-    picker.variable.value = "speed"
-    picker.labels.value = []
+    view.click(99, 99)
+    view.variable.value = "speed"
+    view.labels.value = []
     assert explorer.picked["rotor_angle"] == ["3:1"]
     assert list(view.charts) == ["bus_voltage", "branch_current", "rotor_angle"]
 
@@ -114,7 +112,7 @@ def test_runs_of_different_grids_and_lengths_are_overlaid(result):
     assert "Not recorded" not in view.charts["bus_voltage"].legend.text  # S1 has no bus 39
     explorer.look_at(2, 2.1, detail=True)
     assert not len(lines(view, "bus_voltage")["short: bus 7 a"][0])
-    view.picker.runs.value = ["short"]
+    view.runs.value = ["short"]
     assert (explorer.span, explorer.picked["speed"][0]) == ((0, 0.05), "30:1")
     click(view, hl.load("ieee39"), 21)
     assert explorer.picked["bus_voltage"] == [7, 39, 21]
@@ -183,7 +181,7 @@ def test_a_sweeps_cases_are_chosen_from_a_list_and_exported(study, tmp_path):
     single = hl.simulate(cases["far"], "taylor")
     for explorer, view in (shown(sweep), shown(tmp_path / "sweep")):
         assert (list(explorer.runs), explorer.shown) == (["near", "far"], ["near"])
-        view.picker.runs.value = ["far"]
+        view.runs.value = ["far"]
         _, values = lines(view, "bus_voltage")["bus 7 a"]
         np.testing.assert_array_equal(values, single.bus_voltage.sel(bus=7, phase="a"))
     explorer, view = shown(sweep.sel(case="far"))
@@ -221,7 +219,7 @@ def test_it_offers_phasors_and_rms_in_pu_and_in_kv(result):
     explorer.look_at(0.03, 0.08)
     at_rest = float(hl.power_flow(explorer.study.grid).voltage.sel(bus=8))
     for physical, units, base in ((False, "pu", 1), (True, "kV", 230 / np.sqrt(3))):
-        view.physical.value = physical
+        view.physical.active = physical
         phasors = lines(view, "bus_voltage_phasor")
         np.testing.assert_allclose(phasors["bus 8 positive"][1], at_rest * base, rtol=1e-4)
         np.testing.assert_allclose(phasors["bus 8 negative"][1], 0, atol=1e-4 * base)
@@ -246,3 +244,41 @@ def test_it_opens_a_study_with_each_kind_of_event():
     assert explorer.picked["bus_voltage"] == [7]
     explorer.pick("branch_current", "6-8")
     assert list(lines(view, "branch_current")) == ["branch 6-8:1 a"]
+
+
+def test_runs_in_pu_and_in_kv_share_one_unit(result):
+    converted = hl.physical(result[["bus_voltage"]])
+    explorer, view = shown(a=result, b=converted)
+    explorer.pick("bus_voltage_rms", 7)
+    explorer.look_at(0.03, 0.08)
+    for physical, units in ((False, "(pu)"), (True, "(kV)")):
+        explorer.physical = physical
+        for name in ("bus_voltage", "bus_voltage_rms"):
+            np.testing.assert_allclose(*(values for _, values in lines(view, name).values()))
+            assert view.charts[name].figure.yaxis[0].axis_label.endswith(units)
+    assert lines(view, "bus_voltage_rms")["b: bus 7 a"][1] == pytest.approx(230 / 3**0.5, rel=0.06)
+
+
+def test_a_run_in_a_unit_that_cannot_be_converted_is_left_out_and_named(result):
+    radians = np.radians(result.rotor_angle).assign_attrs(units="rad")
+    explorer, view = shown(a=result, b=radians)
+    explorer.pick("rotor_angle", "2:1")
+    assert list(lines(view, "rotor_angle")) == ["a: machine 2:1"]
+    assert "cannot be given in degrees: b." in view.charts["rotor_angle"].legend.text
+
+
+def test_it_shows_when_a_relay_operated_and_what_that_set_off():
+    relay = hl.Relay("voltage", 8, below=0.8, delay=0.02, then=[hl.LoadOutage(9, at=0.3)])
+    study = hl.Scenario(hl.load("kundur"), [relay, hl.Fault(7, at=0.3, duration=0.08)], 1.0)
+    result = hl.simulate(study, record=["bus_voltage", "bus_frequency"])
+    explorer, view = shown(result)
+    assert explorer.picked["bus_voltage"] == [7]
+    explorer.pick("relay_operated")
+    explorer.pick("bus_frequency", 8)
+    ((time, flag),) = lines(view, "relay_operated").values()
+    operated = result.relay_time.item()
+    assert time[flag.argmax()] == pytest.approx(operated, abs=1e-3)
+    assert lines(view, "bus_frequency")["bus 8"][1][0] == pytest.approx(60)
+    for event in (0.3, operated, operated + 0.3):
+        view._next_event()
+        assert explorer.span[0] == pytest.approx(event - 0.02)

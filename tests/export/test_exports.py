@@ -236,3 +236,27 @@ def test_the_space_vector_is_not_called_rms_and_a_series_current_is_not_passed_o
     with pytest.warns(hl.AccuracyWarning, match="leaves out the charging current"):
         _, channels = read_back(result, tmp_path)
     assert channels["voltage_magnitude/7"][0].ccbm == "instantaneous space vector"
+
+
+@pytest.mark.parametrize("name", ["out/", "out/.", "a.cfg/"])
+@pytest.mark.parametrize("write", [hl.to_comtrade, hl.to_csv])
+def test_the_name_of_a_folder_writes_nothing(result, tmp_path, monkeypatch, write, name):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(hl.InputError, match="it is a folder"):
+        write(result, name)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("form", ["binary", "ascii"])
+def test_each_relay_is_a_status_channel_and_a_column(tmp_path, form):
+    relays = [hl.Relay("voltage", 7, below=0.5, delay=0.004 * k) for k in range(1, 19)]
+    study = hl.Scenario(hl.load("kundur"), [*relays, hl.Fault(7, at=0.03, duration=0.06)], 0.13)
+    result = hl.simulate(study, "taylor", record={"bus_voltage": 7, "bus_frequency": 7})
+    expected = (result.time >= result.relay_time).values
+    assert expected[-1].any() and not expected[-1].all()
+    record, channels = read_back(result, tmp_path, format=form)
+    np.testing.assert_array_equal(np.transpose(record.status[1:]), expected)
+    assert record.trigger_time == pytest.approx(0.03)
+    assert channels["bus_frequency/7"][0].uu == "Hz"
+    hl.to_csv(result, tmp_path / "run.csv")
+    np.testing.assert_array_equal(pd.read_csv(tmp_path / "run.csv").filter(like="relay_"), expected)

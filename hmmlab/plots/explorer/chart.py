@@ -5,33 +5,35 @@ from __future__ import annotations
 from html import escape
 from typing import Any
 
-import holoviews as hv
 import numpy as np
-from bokeh import models
+from bokeh import models, plotting
 
 from hmmlab.plots import style
 from hmmlab.plots.explorer.drawing import Drawing, Trace
 from hmmlab.plots.explorer.resample import Points
-from hmmlab.plots.explorer.shelf import small_print
 from hmmlab.plots.traces import TIME, Array, Span
 
 _HEIGHT = 215
 _AXIS_WIDTH = 80  # the same in every chart, so that their times line up
 _MOST_IN_LEGEND = 12
-_LEAST_RANGE = 1e-6  # of the values: round-off at rest is not to fill the chart
+_LEAST_RANGE = 1e-6  # of the values: round-off in steady state is not to fill the chart
 _MOST_FILLED, _MOST_ARRAYS = 4, 12
 _FILL = 0.3  # the opacity of all bands together
 _DASH_KEYS = {"solid": "none", "dashed": "6 3", "dotted": "2 3", "dashdot": "6 3 2 3"}
 
 
-class Chart:
-    """HoloViews draws the frame. The data go straight to Bokeh, which is many times quicker."""
+def small_print(text: str = "", **options: Any) -> models.Div:
+    """Its `text` is HTML, so whatever users wrote must be escaped."""
+    look: Any = {"styles": {"font-size": "12px", "color": "#555b66"}, "disable_math": True}
+    return models.Div(text=escape(text), **look | {"sizing_mode": "stretch_width"} | options)
 
-    def __init__(self, label: str, time_range: models.Range1d) -> None:
-        frame = hv.Curve([], TIME, hv.Dimension("value", label=label))
-        self.figure = figure = hv.render(style.framed(frame, height=_HEIGHT, toolbar="right"))
-        figure.update(x_range=time_range, y_range=models.Range1d(), renderers=[])
-        figure.update(width=None, sizing_mode="stretch_width", min_border_left=_AXIS_WIDTH)
+
+class Chart:
+    def __init__(self, time_range: models.Range1d) -> None:
+        ranges: Any = {"x_range": time_range, "y_range": models.Range1d(), "tools": ""}
+        self.figure = figure = plotting.figure(x_axis_label=TIME.label, height=_HEIGHT, **ranges)
+        figure.update(sizing_mode="stretch_width", min_border_left=_AXIS_WIDTH)
+        figure.axis.axis_label_text_font_style, figure.grid.grid_line_color = "normal", style.GRID
         self.layers = {
             name: models.ColumnDataSource(data) for name, data in _data(Drawing()).items()
         }
@@ -65,7 +67,7 @@ def _add_tools(figure: Any, lines: Any) -> None:
     tips = [("", "@trace"), ("time", "$snap_x{0.000000} s"), ("value", "$snap_y{0[.]0000000}")]
     hover = models.HoverTool(renderers=[lines], tooltips=tips, line_policy="nearest", limit=3)
     figure.tools = [box, models.PanTool(dimensions="width"), wheel, hover, models.SaveTool()]
-    figure.toolbar.update(active_drag=box, active_scroll=wheel, autohide=False)
+    figure.toolbar.update(active_drag=box, active_scroll=wheel, logo=None)
 
 
 def _data(drawing: Drawing) -> dict[str, dict[str, Any]]:

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmlab.plots import style
-from hmmlab.plots.explorer.labels import coordinates, dimension_of
 from hmmlab.plots.explorer.resample import Shapes, magnitude, slow_shapes, wave_shapes, within
 from hmmlab.plots.explorer.runs import Run
-from hmmlab.plots.explorer.samples import Samples
+from hmmlab.plots.explorer.samples import Samples, coordinates, dimension_of
 from hmmlab.plots.traces import BINS, Array, Span, micro_windows
 from hmmlab.results.channels import PHASES
 from hmmlab.results.derived import DERIVED
@@ -37,7 +36,7 @@ class Drawing:
     traces: list[Trace] = field(default_factory=list)
     windows: Array = field(default_factory=lambda: np.empty((0, 2)))  # of the micro-solver
     notes: list[str] = field(default_factory=list)
-    units: str = ""  # where they are not the variable's own
+    units: str = ""
 
 
 class _Signal(NamedTuple):
@@ -73,8 +72,10 @@ def drawing(
     }
     bins = min(BINS, _BINS_A_CHART // max(len(signals), 1))
     recordable, missing = {run: set(run.recordable(name)) for run in details}, []
-    factors = _converted(name, signals, drawn) if physical else [1.0] * len(signals)
+    factors = _in_one_unit(name, signals, drawn, physical)
     for signal, color, factor in zip(signals, _colors(signals), factors, strict=True):
+        if not factor:
+            continue
         stored, detail = (
             _shapes(name, signal, samples, columns[samples][signal.label], factor, span, bins)
             if samples and signal.label in columns[samples]
@@ -91,21 +92,27 @@ def drawing(
     return drawn
 
 
-def _converted(name: str, signals: Sequence[_Signal], drawn: Drawing) -> list[float]:
-    """The factors to kV, kA, MW or Mvar. A chart has one unit, so it takes all or none."""
-    scales = [
-        run.stored.bases.base(Signal(name, coordinates(name, label)))
-        if run.stored.units(name) == "pu"
-        else None
-        for run, label, _ in signals
-    ]
-    factors = [scale.factor for scale in scales if scale and scale.factor]
-    if scales and scales[0] and len(factors) == len(signals):
-        drawn.units = scales[0].units
-        return factors
-    if any(scales):
+def _in_one_unit(
+    name: str, signals: Sequence[_Signal], drawn: Drawing, physical: bool
+) -> list[float]:
+    """The factor of each signal to the chart's one unit, or 0 if it must be left out."""
+    factors, bases = [], set()
+    for run, label, _ in signals:
+        own = run.stored.units(name)
+        factors.append({own: 1.0})
+        if base := run.stored.bases.base(Signal(name, coordinates(name, label))):
+            bases.add(base.units)
+            if base.factor and own in ("pu", base.units):
+                factors[-1] |= {base.units: base.factor} if own == "pu" else {"pu": 1 / base.factor}
+    stored = [next(iter(own)) for own in factors]
+    wanted = [*bases] if physical else ["pu"] * ("pu" in stored)
+    shared = [unit for unit in (*wanted, *stored) if all(unit in own for own in factors)]
+    drawn.units = unit = next(iter([*shared, *stored]), "")
+    if lost := {s.run.name for s, own in zip(signals, factors, strict=True) if unit not in own}:
+        drawn.notes.append(f"Left out, as it cannot be given in {unit}: {', '.join(sorted(lost))}.")
+    elif physical and bases and unit not in bases:
         drawn.notes.append("This chart is not converted: a base voltage is not known.")
-    return [1.0] * len(signals)
+    return [own.get(unit, 0.0) for own in factors]
 
 
 def _phases(name: str, wanted: Sequence[str], run: Run, detail: Samples | None) -> list[str]:

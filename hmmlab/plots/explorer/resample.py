@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmlab.plots.traces import Array, Span, thinned
+from hmmlab.plots.traces import Array, Span, bin_starts, thinned
 from hmmlab.results.slow import TO_SPACE_VECTOR
 
 _MOST_CYCLES = 45  # that a line can show apart
@@ -70,8 +70,7 @@ def _band(
     time: Array, lows: Array, highs: Array, stretches: int, bins: int
 ) -> tuple[Array, Array, Array]:
     """The extremes of each cycle, thinned only then: wider bins would swallow a short dip."""
-    edges = np.linspace(time[0], time[-1], max(stretches, 1), endpoint=False)
-    starts = np.unique(np.searchsorted(time, edges))
+    starts = bin_starts(time, max(stretches, 1))
     middles = np.add.reduceat(time, starts) / np.diff(starts, append=len(time))
     middles = np.r_[time[0], middles, time[-1]]
     low = np.pad(np.fmin.reduceat(lows, starts), 1, "edge")

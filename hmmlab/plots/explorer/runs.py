@@ -12,12 +12,14 @@ from typing import Any
 import xarray as xr
 
 from hmmlab.errors import InputError
-from hmmlab.plots.explorer.labels import has_ends, record_for, source_of, with_ends
-from hmmlab.plots.explorer.samples import Samples
+from hmmlab.grid.events import Event
+from hmmlab.plots.explorer.samples import ENDS, Samples, has_ends, record_for, source_of, with_ends
 from hmmlab.plots.traces import Span
 from hmmlab.results.derived import DERIVED
 from hmmlab.results.selection import VARIABLES, selected
 from hmmlab.results.signals import one_run
+from hmmlab.results.units import bus_at
+from hmmlab.simulation.event_table import events_of
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.serialization import study_of
 from hmmlab.simulation.zoom import zoom
@@ -38,6 +40,7 @@ class Run:
     def __init__(self, name: str, source: xr.Dataset) -> None:
         self.name, self._source = name, source
         self._detail: tuple[Samples, Picked] | None = None
+        self._recordable: dict[str, Any] = {}
 
     @cached_property
     def stored(self) -> Samples:
@@ -52,6 +55,12 @@ class Run:
             return str(error)
 
     @cached_property
+    def events(self) -> list[Event]:
+        """What happened, with the events that relays set off in place of the relays."""
+        events = [] if isinstance(self.study, str) else events_of(self.stored.result)
+        return sorted(events, key=lambda event: event.at)
+
+    @cached_property
     def frequency(self) -> float:
         return self.stored.bases.frequency or _USUAL_FREQUENCY
 
@@ -64,9 +73,24 @@ class Run:
         """The labels that `detail` can give, recorded or not."""
         if isinstance(self.study, str) or (source := source_of(name)) not in VARIABLES:
             return []
-        every = selected(source, self.study.grid, self.study.events)[source] or ()
+        if source not in self._recordable:
+            self._recordable |= selected(source, self.study.grid, self.study.events)
+        every = self._recordable[source] or ()
         every = with_ends(every) if has_ends(name) else every
         return list(dict.fromkeys([*self.stored.labels(name), *every]))
+
+    def spelt_out(self, name: str, label: Any) -> Any:
+        """A branch that is given without an end stands for its end at the first bus named."""
+        if isinstance(self.study, str) or (source := source_of(name)) not in VARIABLES:
+            return label
+        given, _, end = str(label).rpartition(" ")
+        if not has_ends(name) or end not in ENDS:
+            given, end = label, "from"
+        place = selected({source: given}, self.study.grid, self.study.events)[source][0]
+        if not has_ends(name):
+            return place
+        turned = str(given).partition("-")[0].strip() != str(bus_at(place, "from"))
+        return f"{place} {ENDS[ENDS.index(end) ^ turned]}"
 
     def detail(self, span: Span, picked: Picked) -> Samples | None:
         """The picked signals in full EMT, or None if the run has none of them in that span."""

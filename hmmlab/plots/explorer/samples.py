@@ -1,34 +1,73 @@
-"""A result's signals by variable and label: those it holds, and those that follow from them."""
+"""A result's signals by variable and label. One at a branch's end is such as "7-8:1 from"."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hmmlab.plots.explorer.labels import coordinates, has_ends, record_for, source_of, with_ends
 from hmmlab.plots.traces import Array
-from hmmlab.results.bases import Bases, bus_at
-from hmmlab.results.cycles import whole_cycles
-from hmmlab.results.derived import DERIVED, derived
-from hmmlab.results.meters import SEQUENCES
+from hmmlab.results.channels import INNER
+from hmmlab.results.derived import DERIVED, derived, with_derived
+from hmmlab.results.meters import SEQUENCES, whole_cycles
 from hmmlab.results.selection import VARIABLES
-from hmmlab.results.signals import timed
+from hmmlab.results.signals import own_dimensions, timed
+from hmmlab.results.units import Bases, bus_at
 
-_PARTS = ("phase", "sequence")
+ENDS, _PARTS = INNER["end"], ("phase", "sequence")
+
+
+def source_of(name: str) -> str:
+    """The recorded variable from which this one comes."""
+    return DERIVED[name].source if name in DERIVED else name
+
+
+def dimension_of(name: str) -> str:
+    """Such as "bus". It is "" for a variable that is not the library's."""
+    return next(iter(own_dimensions(name)), "")
+
+
+def has_ends(name: str) -> bool:
+    return "end" in own_dimensions(name)
+
+
+def with_ends(branches: Iterable[str], ends: Iterable[str] = ENDS) -> list[str]:
+    return [f"{branch} {end}" for branch in branches for end in ends]
+
+
+def coordinates(name: str, label: Any) -> dict[str, Any]:
+    """The label as a result has it, by dimension."""
+    if has_ends(name):
+        branch, _, end = label.rpartition(" ")
+        return {"branch": branch, "end": end}
+    return {dimension_of(name): label}
+
+
+def place_of(name: str, label: Any) -> Any:
+    """The label without its end."""
+    return coordinates(name, label)[dimension_of(name)]
+
+
+def record_for(name: str, labels: Iterable[Any]) -> dict[str, list[Any]]:
+    """What a run must record for these signals."""
+    labels = list(labels)
+    record = {source_of(name): [place_of(name, label) for label in labels]}
+    if name in DERIVED and DERIVED[name].kind == "power":
+        record["bus_voltage"] = [bus_at(**coordinates(name, label)) for label in labels]
+    return record
 
 
 class Samples:
-    """One on disk is read as far as it is shown."""
+    """Those that a result holds, and those that follow from them. A file is read as needed."""
 
     def __init__(self, result: xr.Dataset) -> None:
         self.result, self.time = result, result["time"].values
         self.variables = {
             name: variable
-            for name, variable in timed(result).items()
+            for name, variable in timed(with_derived(result)).items()
             if len(set(variable.dims) - {"time", *_PARTS}) <= 1 + has_ends(name)
             and name not in ("resolved", "gear")
         }

@@ -11,12 +11,11 @@ from hmmlab import checks
 from hmmlab.errors import InputError, SimulationError
 from hmmlab.grid.events import TIME_DECIMALS
 from hmmlab.plots import style
+from hmmlab.plots.diagram import buses_of
 from hmmlab.plots.explorer.drawing import MAGNITUDE, Drawing, drawing, shading
-from hmmlab.plots.explorer.labels import spelt_out
 from hmmlab.plots.explorer.runs import LONGEST_DETAIL, Run
 from hmmlab.plots.explorer.samples import Samples
 from hmmlab.plots.traces import Span
-from hmmlab.results.bases import bus_at
 from hmmlab.results.channels import PHASES
 from hmmlab.results.derived import DERIVED
 from hmmlab.results.meters import SEQUENCES
@@ -100,8 +99,8 @@ class State(param.Parameterized):
     def _checked(self, name: str, labels: list[Any]) -> list[Any]:
         known = dict.fromkeys(self.labels(name))
         for index, label in enumerate(labels):
-            if label not in known and not isinstance(self.study, str):
-                labels[index] = spelt_out(name, label, self.study)
+            if label not in known:
+                labels[index] = self.active[0].spelt_out(name, label)
             if labels[index] not in known:
                 raise checks.unknown(f"label of {name}", label, known)
         return _union([labels])
@@ -172,11 +171,7 @@ class State(param.Parameterized):
 
     def _first_picks(self) -> dict[str, list[Any]]:
         """The voltage where the first event is, and the speeds; or else whatever was recorded."""
-        events = () if isinstance(self.study, str) else self.study.events
-        places = [
-            bus_at(event.branch, "from") if hasattr(event, "branch") else getattr(event, "bus", 0)
-            for event in events
-        ]
+        places = [bus for event in self.active[0].events for bus in buses_of(event)]
         buses = self.recorded("bus_voltage")
         picks = {
             "bus_voltage": [*(bus for bus in places if bus in buses), *buses][:1],

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from hmmlab.errors import InputError
 from hmmlab.grid.events import Event, Fault
-from hmmlab.plots.diagram import describe
+from hmmlab.plots.diagram import buses_of, describe
 from hmmlab.plots.traces import Span
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.workbook.paper.printed import LARGE_CASES
@@ -57,8 +57,7 @@ def _intervals(study: Scenario) -> tuple[float, float]:
 
 def disturbed_bus(study: Scenario) -> int:
     """Where the first event strikes."""
-    first: Any = study.events[0]
-    return first.bus if hasattr(first, "bus") else int(first.generator.split(":")[0])
+    return buses_of(study.events[0])[0]
 
 
 def end_of(event: Event) -> float:
