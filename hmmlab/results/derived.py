@@ -26,11 +26,11 @@ class Derived(NamedTuple):
 
 
 RELAYS = "relay_operated"
-_WAVES = [name for name, variable in VARIABLES.items() if variable.phases]
+WAVES = [name for name, variable in VARIABLES.items() if variable.phases and variable.units == "pu"]
 _KINDS = {"rms": ("RMS", "pu"), "phasor": ("phasor of", "pu"), "angle": ("angle of", "degrees")}
 DERIVED = {
     f"{wave}_{kind}": Derived(wave, kind, f"{words} {wave.replace('_', ' ')}", units)
-    for wave in _WAVES
+    for wave in WAVES
     for kind, (words, units) in _KINDS.items()
 } | {
     f"branch_{kind}_power": Derived("terminal_current", "power", f"{kind} power into branch")

@@ -7,7 +7,6 @@ import re
 import site
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -52,10 +51,9 @@ class OwnKernelSpecs(KernelSpecManager):
 class Kernel(AsyncKernelManager):
     """Serves one notebook after another, since its imports take longer than most reports."""
 
-    def __init__(self, folder: Path, wait: Callable[[], object] = lambda: None) -> None:
-        """`wait` is called before a cell tagged "timed", and returns when no other work runs."""
+    def __init__(self, folder: Path) -> None:
         super().__init__(kernel_spec_manager=OwnKernelSpecs(), kernel_name=NATIVE_KERNEL_NAME)
-        self.folder, self._wait = folder.resolve(), wait
+        self.folder = folder.resolve()
         self._clients: list[Any] = []
         if self.has_trait("transport_encryption") and zmq.has("curve"):
             self.transport_encryption = "auto"  # a recent kernel warns without it
@@ -66,10 +64,6 @@ class Kernel(AsyncKernelManager):
     def client(self, **options: Any) -> Any:
         self._clients.append(super().client(**options))
         return self._clients[-1]
-
-    def before_cell(self, cell: Any, cell_index: int) -> None:
-        if "timed" in cell.metadata.get("tags", ()):
-            self._wait()
 
     def clear(self) -> None:
         """Forget the names of the notebook that has just run."""
@@ -119,7 +113,6 @@ def execute(job: Job, kernel: Kernel) -> tuple[nbformat.NotebookNode, str]:
                 request_save_on_cell_execute=False,
                 start_timeout=_KERNEL_START,
                 km=kernel,
-                on_cell_execute=kernel.before_cell,
                 extra_arguments=[f"--IPKernelApp.exec_lines={_QUICK_START}", _QUIET],
                 resources={"metadata": {"path": str(kernel.folder)}},
             )

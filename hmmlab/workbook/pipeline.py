@@ -4,13 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import locket
 import nbformat
@@ -19,16 +15,12 @@ from hmmlab.errors import InputError
 from hmmlab.files import replacing
 from hmmlab.workbook import records
 from hmmlab.workbook.contents import Job
-from hmmlab.workbook.execute import Kernel, execute, kernel_environment, parameters_of
+from hmmlab.workbook.execute import Kernel, execute, parameters_of
 from hmmlab.workbook.index import write_index
 from hmmlab.workbook.pages import notebook_page, write_text
 from hmmlab.workbook.timing import alone
 
 Say = Callable[[str], None]
-# In the order in which the notebooks need them. With no delay, hmm compiles only its own part.
-_COMPILE = """import hmmlab as hl
-for method, options in {"rk4": {}, "hmm": {"delay": 0}, "nodal": {}, "rk45": {}}.items():
-    hl.simulate(hl.Scenario(hl.load("kundur_ibr"), [], 0.01), method, **options)"""
 
 
 def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) -> list[Job]:
@@ -39,9 +31,8 @@ def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) ->
         parameters_of(job)
         _protect(folder / f"{job.name}.ipynb")
     (folder / "runs").mkdir(parents=True, exist_ok=True)
-    timed = [job for job in jobs if job.section == "Cases" and records.reason_to_run(folder, job)]
-    with _sole_writer(folder), _compiling(bool(timed)) as compiled:
-        failed, kernel = [], Kernel(folder, compiled)
+    with _sole_writer(folder):
+        failed, kernel = [], Kernel(folder)
         try:
             for position, job in enumerate(jobs):
                 title = f"[{position + 1}/{len(jobs)}] {job.name}"
@@ -58,7 +49,7 @@ def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) ->
                 if failure:
                     failed.append(job)
                     kernel.end()
-                    kernel = Kernel(folder, compiled)
+                    kernel = Kernel(folder)
         finally:
             kernel.end()
             write_index(folder, listed)
@@ -105,18 +96,3 @@ def _sole_writer(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-@contextlib.contextmanager
-def _compiling(wanted: bool) -> Iterator[Callable[[], object]]:
-    """Compiles some solvers on a second core. Yields a function that waits for the end of that."""
-    if not wanted or (os.cpu_count() or 1) < 2:
-        yield lambda: None
-        return
-    command, unread = [sys.executable, "-P", "-c", _COMPILE], subprocess.DEVNULL
-    streams: Any = {"stdin": unread, "stdout": unread, "stderr": unread}
-    with subprocess.Popen(command, env=kernel_environment(), **streams) as process:
-        try:
-            yield process.wait  # a failure only costs a later compilation
-        finally:
-            process.kill()

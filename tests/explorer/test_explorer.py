@@ -267,6 +267,30 @@ def test_a_run_in_a_unit_that_cannot_be_converted_is_left_out_and_named(result):
     assert "cannot be given in degrees: b." in view.charts["rotor_angle"].legend.text
 
 
+def test_a_components_current_is_a_wave_in_ka_and_its_energy_is_no_wave(tmp_path):
+    grid = hl.load("kundur").with_component(8, hl.devices.Arrester(1.3, 0.01, 12))
+    result = hl.simulate(
+        hl.Scenario(grid, [], 1.0), record=["component_current", "arrester_energy"]
+    )
+    explorer, view = shown(result)
+    explorer.pick("arrester_energy")
+    explorer.pick("component_current_rms")
+    explorer.physical = True
+    time, energy = lines(view, "arrester_energy")["component 8:1 a"]
+    np.testing.assert_array_equal(energy, result.arrester_energy.sel(time=time)[:, 0, 0])
+    base = np.sqrt(2 / 3) * 100 / 230
+    np.testing.assert_allclose(
+        hl.physical(result).component_current, base * result.component_current
+    )
+    rms = lines(view, "component_current_rms")["component 8:1 a"][1][-1]
+    assert rms == pytest.approx(
+        base * float(result.component_current[-50:].std("time")[0, 0]), rel=0.1
+    )
+    hl.to_csv(result, tmp_path / "run.csv", units="physical")
+    header = (tmp_path / "run.csv").read_text().splitlines()[0]
+    assert "component_current/8:1/a (kA)" in header and "arrester_energy/8:1/c (MJ)" in header
+
+
 def test_it_shows_when_a_relay_operated_and_what_that_set_off():
     relay = hl.Relay("voltage", 8, below=0.8, delay=0.02, then=[hl.LoadOutage(9, at=0.3)])
     study = hl.Scenario(hl.load("kundur"), [relay, hl.Fault(7, at=0.3, duration=0.08)], 1.0)

@@ -22,7 +22,8 @@ from hmmlab.plots.explorer.view import View
 _TAG_IN_SCRIPT = re.compile("<(?=/?script|!--)", re.IGNORECASE)
 # The page pings the kernel when it opens, and whenever the user does something. Its warning stays
 # on, or comes back, until the kernel has answered.
-_LIVENESS = """<p id="NAME" style="position:absolute;z-index:9;pointer-events:none;
+_LIVENESS = """<style>#NAME:not([hidden]) ~ div {opacity: 0.35}</style>
+<p id="NAME" style="position:absolute;z-index:9;pointer-events:none;
 margin:0 0 0 260px;padding:10px;background:#fdf0cd;color:#6b4a00;border:1px solid">This explorer
 is <b>not live</b>, and its charts do not follow the controls: the kernel has not answered. If it is
 not merely busy, run the cell again.</p><script>(function connect(tries) {
@@ -79,7 +80,7 @@ class _Display:
     def __init__(self, state: State) -> None:
         self._state, self._pages, self._changed = state, set[float](), False
         self._slot = models.Column(sizing_mode="stretch_width")
-        root = models.Column(self._slot, name=uuid.uuid4().hex, sizing_mode="stretch_width")
+        root = models.Column(self._slot, name=f"id{uuid.uuid4().hex}", sizing_mode="stretch_width")
         self.pane = pn.pane.Bokeh(root, margin=0, autodispatch=False, sizing_mode="stretch_width")
         self._new_view()
         root.on_change("tags", lambda attr, old, new: self._answer(new))

@@ -14,13 +14,15 @@ from hmmlab.plots.explorer.runs import Run
 from hmmlab.plots.explorer.samples import Samples, coordinates, dimension_of
 from hmmlab.plots.traces import BINS, Array, Span, micro_windows
 from hmmlab.results.channels import PHASES
-from hmmlab.results.derived import DERIVED
+from hmmlab.results.derived import DERIVED, WAVES
+from hmmlab.results.selection import VARIABLES
 from hmmlab.results.signals import Signal
 
 MAGNITUDE = "magnitude"
 MOST_TRACES = 60  # in one chart
 _BINS_A_CHART = 12_000  # shared among its traces
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
+_NO_WAVES = {*DERIVED, *VARIABLES} - {*WAVES}  # though some have phases
 _MOST_WINDOWS = 120  # more would be a moiré
 
 
@@ -119,7 +121,7 @@ def _phases(name: str, wanted: Sequence[str], run: Run, detail: Samples | None) 
     for samples in filter(None, (detail, run.stored)):
         if samples.has(name):
             has = samples.phases(name)
-            offered = [*has, MAGNITUDE] if len(has) == 3 and name not in DERIVED else has
+            offered = [*has, MAGNITUDE] if len(has) == 3 and name not in _NO_WAVES else has
             return [phase for phase in wanted if phase in offered] or has[:1] or [""]
     return [""]
 
@@ -135,7 +137,7 @@ def _shapes(
 ) -> Shapes:
     rows = within(samples.time, span)
     time, values, phases = samples.time[rows], factor * values[rows], samples.phases(name)
-    if name in DERIVED and signal.phase in phases:
+    if name in _NO_WAVES and signal.phase in phases:
         return slow_shapes(time, values[:, phases.index(signal.phase)], bins)
     amplitude = magnitude(values) if len(phases) == 3 else None
     if signal.phase in phases:

@@ -50,7 +50,8 @@ SCORES = {
 _ERRORS = "voltage_error", "current_error", "speed_error"
 _WORK = ("micro_steps", "macro_steps", "micro_time", "mean_macro_step")
 # At least and at most. On 390 buses one round is already the mean of hundreds of turns.
-_ROUNDS, _ROUNDS_ON_390_BUSES = {"trial": (1, 1), "short": (2, 3), "full": (3, 8)}, (1, 1)
+_ROUNDS = {"trial": (1, 1), "short": (2, 3), "full": (3, 8)}
+_ROUNDS_ON_390_BUSES = {"trial": (1, 1), "short": (1, 1), "full": (2, 2)}
 _BUDGET = 2.0  # CPU seconds of timing, after which no round beyond the least is begun
 
 
@@ -137,8 +138,8 @@ class Experiment:
         }
         since = 0.0, min(plan.AVERAGING_FROM, self.study.duration)
         yardstick = {plan.TAYLOR: self._simulation(plan.TAYLOR)} if taylor else {}
-        large = self.size == "short" and self.study.name in printed.LARGE_CASES
-        rounds = _ROUNDS_ON_390_BUSES if large else _ROUNDS[self.size]
+        large = self.study.name in printed.LARGE_CASES
+        rounds = (_ROUNDS_ON_390_BUSES if large else _ROUNDS)[self.size]
         whole, late = in_lockstep(simulations | yardstick, since, *rounds, _BUDGET)
         if taylor:
             slowness = whole[plan.TAYLOR] / taylor
