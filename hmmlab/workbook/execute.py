@@ -27,7 +27,9 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _PROGRESS_BAR = re.compile(r"\r[^\r\n]*\[\d+:\d\d[^\r\n]*\] *")
 # HoloViews loads jsonschema, whose optional checker of web addresses takes seconds to import.
 _QUICK_START = "import sys; sys.modules['rfc3987_syntax'] = None"
-_FORGET = "del get_ipython().user_ns['In'][1:]; get_ipython().reset(new_session=False)"
+# What is left after that stays for good, so later garbage collections may pass over it.
+_FORGET = """del get_ipython().user_ns["In"][1:]; get_ipython().reset(new_session=False)
+__import__("gc").freeze()"""
 _QUIET = "--log-level=CRITICAL"  # else a kernel may log the interrupt that ends it as an error
 _KERNEL_START = 300  # seconds; a first start also compiles Python's byte code
 
