@@ -88,9 +88,6 @@ def add_parasitic_capacitors(
     circuit.stamp(nodes, nodes, owners, ports, mass=mass, coupling=coupling)
 
 
-add_holders = add_parasitic_capacitors
-
-
 def add_terminals(
     circuit: Circuit,
     labels: Sequence[str],

@@ -15,6 +15,7 @@ from hmmlab.grid.editing import buses as bus_edits
 from hmmlab.grid.editing import components as component_edits
 from hmmlab.grid.editing import generators as generator_edits
 from hmmlab.grid.editing import lines as line_edits
+from hmmlab.grid.editing import saturation
 
 HIGHEST_BANDWIDTH = 1e7  # Hz
 
@@ -35,6 +36,7 @@ class Grid(GridData):
     with_branch_changed = branch_edits.with_branch_changed
     with_zero_sequence = branch_edits.with_zero_sequence
     with_distributed_lines = line_edits.with_distributed_lines
+    with_saturation = saturation.with_saturation
     with_xr_floor = line_edits.with_xr_floor
     without_branch = branch_edits.without_branch
     with_generator = generator_edits.with_generator

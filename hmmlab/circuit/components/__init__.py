@@ -4,6 +4,7 @@ from hmmlab.circuit.components.attachments import Attachments
 from hmmlab.circuit.components.banks import Banks
 from hmmlab.circuit.components.branches import Branches
 from hmmlab.circuit.components.buses import Buses
+from hmmlab.circuit.components.cores import Cores
 from hmmlab.circuit.components.faults import Faults
 from hmmlab.circuit.components.generators import Generators
 from hmmlab.circuit.components.injections import Injections
@@ -14,6 +15,7 @@ from hmmlab.circuit.switching import Component
 COMPONENTS: tuple[type[Component], ...] = (
     Branches,
     Generators,
+    Cores,
     Injections,
     Attachments,
     Loads,

@@ -9,7 +9,7 @@ from hmmlab.circuit.components.meters import remote_inputs
 from hmmlab.circuit.device import Device
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.paths import add_paths, paths
-from hmmlab.circuit.shunts import Shunt, add_holders, add_shunts, add_terminals
+from hmmlab.circuit.shunts import Shunt, add_parasitic_capacitors, add_shunts, add_terminals
 from hmmlab.circuit.switching import Component, Switching
 from hmmlab.grid.editing.components import PART_OF_THE_LOAD
 from hmmlab.grid.equipment import Attachment, Branch
@@ -33,7 +33,7 @@ class Attachments(Component):
             if own.id == PART_OF_THE_LOAD and own.buses[0] in outages and not second:
                 nodes = (network.behind_breaker(f"terminal {name}", buses[0]),)
                 self._switched[own.buses[0]] = nodes[0]
-                add_holders(self.circuit, nodes[0], parasitics.leak)
+                add_parasitic_capacitors(self.circuit, nodes[0], parasitics.leak)
             if own.model.reactance and (parasitics.inverse_bandwidth or nodes != buses):
                 labels = (name, f"{name} to")
                 terminals += [

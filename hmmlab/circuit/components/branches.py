@@ -12,6 +12,7 @@ from scipy import linalg
 
 from hmmlab.circuit.assembly import free_response, in_sequences
 from hmmlab.circuit.circuit import FROM_SHUNT, PORTS_OF_A_BRANCH
+from hmmlab.circuit.components.cores import add_core_nodes
 from hmmlab.circuit.components.faults import add_resistor, connect_fault, resistor_names
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.sections import add_branches, add_sections
@@ -45,6 +46,7 @@ class Branches(Component):
             if branch.label in histories
         }
         network.currents = add_branches(network, self._ends)
+        add_core_nodes(network, self._ends)
         self._sections = {
             label: add_sections(
                 network,
@@ -72,7 +74,7 @@ class Branches(Component):
         places: tuple[int, ...] = (0,)  # a transformer's leg, which its star keeps alive
         if position not in self._legs:
             series = whole and phase_by_phase(branch) and branch.x >= 0
-            series &= not (self._faults[branch.label] or branch.has_waves)
+            series &= not (self._faults[branch.label] or branch.has_waves or branch.core)
             shunted = any(branch.chargings) or branch.from_shunt or branch.to_shunt
             places = (0, 1) * bool(shunted or not series) + (_SERIES,) * bool(series)
             circuit.switched("series", position)

@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 from hmmlab.circuit.components.meters import remote_inputs
 from hmmlab.circuit.device import Device
 from hmmlab.circuit.network import Network
-from hmmlab.circuit.shunts import add_groundings, add_holders, add_terminals
+from hmmlab.circuit.shunts import add_groundings, add_parasitic_capacitors, add_terminals
 from hmmlab.circuit.switching import Component, Switching
 from hmmlab.grid.events import SETPOINTS, GeneratorTrip, SourceChange, instant
 from hmmlab.grid.schedule import Schedule
@@ -36,7 +36,7 @@ class Generators(Component):
             if label in breakered:
                 node = network.behind_breaker(f"terminal {label}", bus)
                 owner = self.circuit.switched("parting", label)
-                add_holders(self.circuit, node, network.parasitics.leak, owner)
+                add_parasitic_capacitors(self.circuit, node, network.parasitics.leak, owner)
             links, remote = remote_inputs(network, generator)
             device = Device(
                 label, bus, (node,), generator.models, rating, current,
