@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import sys
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hmmlab.errors import InputError
@@ -38,16 +38,19 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("give a folder of reference traces, or --andes")
     known = [*psse.known_traces(), *emt.TRACES, *andes_cases.CASES, *andes_models.names()]
     names = [checks.choice("trace or case", name, known) for name in arguments.only or known]
-    passed = []
+    passed: list[bool] = []
     if folder:
-        passed += _against_psse(folder, names, method) + _against_emt(folder, names, method)
+        passed += _table(psse.HEADINGS, psse.rows(folder, names, method))
+        passed += _table(emt.HEADINGS, emt.rows(folder, names, method))
         if not passed:
             raise InputError(
                 f"{folder} holds none of the PSS/E results from {_SOURCE}, and no EMT trace"
             )
     if arguments.andes:
-        compared = _models_against_andes(names, method)
-        compared += _against_andes(names, method, aligned=not arguments.as_read)
+        andes_cases.imported_andes()
+        compared = _table(andes_models.HEADINGS, andes_models.rows(names, method))
+        aligned = not arguments.as_read
+        compared += _table(andes_cases.HEADINGS, andes_cases.rows(names, method, aligned))
         if not compared:
             cases = ", ".join([*andes_cases.CASES, *andes_models.names()])
             raise InputError(f"--andes needs one of {cases} after --only")
@@ -55,76 +58,13 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if all(passed) else 1
 
 
-def _against_psse(folder: Path, names: list[str], method: str) -> list[bool]:
-    from hmmlab.workbook.validation import psse
-    from hmmlab.workbook.validation.tables import print_heading, print_row
-
-    found = {name: psse.find_trace(name, folder) for name in names if name in psse.known_traces()}
-    if not any(found.values()):
-        return []
-    headings = (quantity.heading for quantity in psse.QUANTITIES.values())
-    print_heading("trace", "models", *headings, "within tolerance")
-    passed = []
-    for name, trace in found.items():
-        if trace is None:
-            print(f"hmmlab validate: {name} was not found, and is left out", file=sys.stderr)
-            continue
-        errors = trace.errors(method)
-        passed.append(psse.within_tolerance(errors))
-        figures = (f"{errors[key]:.2g}" if key in errors else "" for key in psse.QUANTITIES)
-        print_row(name, trace.models, *figures, "yes" if passed[-1] else "no")
-    print()
-    return passed
-
-
-def _against_emt(folder: Path, names: list[str], method: str) -> list[bool]:
-    from hmmlab.workbook.validation import emt
-    from hmmlab.workbook.validation.tables import print_heading, print_row
-
+def _table(headings: Sequence[str], rows: Iterable[tuple[Sequence[str], bool]]) -> list[bool]:
+    """Prints each row as it comes, in Markdown. Returns whether each is within its tolerance."""
     passed: list[bool] = []
-    for name, trace in emt.TRACES.items():
-        if name in names and (csv := emt.find_trace(name, folder)):
-            if not passed:
-                print_heading("trace", "program", "what", "error", "tolerance", "within tolerance")
-            error = trace.error(csv, method)
-            passed.append(error <= trace.tolerance)
-            figures = f"{error:.2g}", f"{trace.tolerance:g}", "yes" if passed[-1] else "no"
-            print_row(name, trace.program, trace.measure, *figures)
-    return passed
-
-
-def _models_against_andes(names: list[str], method: str) -> list[bool]:
-    from hmmlab.workbook.validation import andes_cases, andes_models
-    from hmmlab.workbook.validation.tables import print_heading, print_row
-
-    chosen = [name for name in names if name in andes_models.names()]
-    if not chosen:
-        return []
-    andes_cases.imported_andes()
-    print_heading("case", "quantity", "swing", "error (% of the swing)", "within tolerance")
-    passed = []
-    for name in chosen:
-        for quantity, (swing, share) in andes_models.compare(name, method).items():
-            passed.append(share <= andes_cases.TOLERANCE)
-            figures = f"{swing:.2g}", f"{100 * share:.1f}"
-            print_row(name, quantity, *figures, "yes" if passed[-1] else "no")
-    print()
-    return passed
-
-
-def _against_andes(names: list[str], method: str, aligned: bool) -> list[bool]:
-    from hmmlab.workbook.validation import andes_cases
-    from hmmlab.workbook.validation.tables import print_heading, print_row
-
-    cases = [andes_cases.Case(name, aligned) for name in names if name in andes_cases.CASES]
-    if not cases:
-        return []
-    print_heading("case", "what trips", "swing (pu)", "error (% of the swing)", "within tolerance")
-    passed = []
-    for case in cases:
-        for kind, label in case.trips():
-            swing, share = case.compare(kind, label, method)
-            passed.append(share <= andes_cases.TOLERANCE)
-            figures = f"{swing:.2g}", f"{100 * share:.1f}"
-            print_row(case.name, f"{kind} {label}", *figures, "yes" if passed[-1] else "no")
+    for cells, within in rows:
+        above = [] if passed else [[*headings, "within tolerance"], ["---"] * (len(headings) + 1)]
+        for line in (*above, [*cells, "yes" if within else "no"]):
+            print(f"| {' | '.join(line)} |", flush=True)
+        passed.append(within)
+    print(end="\n" * bool(passed))
     return passed

@@ -9,7 +9,7 @@ _ROUNDING = 1e-9
 
 
 class OutsideLimitError(InputError):
-    """To start at rest, `model` needs its parameter `limit` moved as far as `needed`.
+    """To start in the steady state, `model` needs its parameter `limit` moved as far as `needed`.
 
     `limit` is None where no parameter would help.
     """

@@ -35,7 +35,7 @@ class Converter(Inverter, family=True):
         return self.xf
 
     def start_converter(self, v: complex, i: complex, e_needed: float) -> None:
-        """At rest with this terminal voltage and current, in its own axes."""
+        """Start with this terminal voltage and current, in its own axes."""
         require_within(self, "converter voltage", e_needed, high="e_max")
         require_within(self, "terminal voltage", abs(v), high="v_block")
         self.i_d, self.i_q = i.real, i.imag

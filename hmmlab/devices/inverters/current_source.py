@@ -64,13 +64,13 @@ class CurrentSource(Converter, family=True):
     def start_loops(self, unit: Unit) -> tuple[float, complex]:
         """Lock on to the power flow. Returns the terminal voltage and the current in its axes."""
         step_up = complex(*self.step_up)
-        size, self.delta = cmath.polar(unit.v_phasor + step_up * unit.i_phasor)
+        magnitude, self.delta = cmath.polar(unit.v_phasor + step_up * unit.i_phasor)
         at_bus, i = unit.phasors(self.delta)
-        self.start_converter(size, i, abs(size + complex(self.rf, self.xf) * i) / _USABLE)
+        self.start_converter(magnitude, i, abs(magnitude + complex(self.rf, self.xf) * i) / _USABLE)
         self.x_d, self.x_q = (self.rf + step_up.real) * i.real, (self.rf + step_up.real) * i.imag
         self.f_d, self.f_q = self.v1_d, self.v1_q = at_bus.real, at_bus.imag
         self.phi = self.w = self.v2_d = self.v2_q = self.u2_d = self.u2_q = self.adrift = 0.0
-        return size, i
+        return magnitude, i
 
     def measure(self, unit: Unit) -> tuple[Pair, Pair, Pair]:
         """The terminal voltage, the current, and the negative-sequence current that k2 asks for.
@@ -99,7 +99,7 @@ class CurrentSource(Converter, family=True):
         self.u2_d.rate = _ROLL_OFF * unit.omega0 * (self.v2_d - self.u2_d) + turn * self.u2_q
         self.u2_q.rate = _ROLL_OFF * unit.omega0 * (self.v2_q - self.u2_q) - turn * self.u2_d
 
-    def follow(self, unit: Unit, vq: Value) -> Value:
+    def pll(self, unit: Unit, vq: Value) -> Value:
         """Turn the PLL until `vq` is zero. Returns the filtered frequency deviation."""
         self.delta.rate = self.kp_pll * vq + self.ki_pll * self.phi
         self.phi.rate = vq
@@ -107,15 +107,15 @@ class CurrentSource(Converter, family=True):
         time_while(self.adrift, w * w > self.w_block * self.w_block, self.t_island)
         return w
 
-    def reactive_room(self, v: Value) -> Value:
+    def reactive_current_limit(self, v: Value) -> Value:
         """The most reactive current that the DC link can drive against the terminal voltage.
 
-        An order beyond it would saturate the current loops, which then lose the active current.
+        A reference beyond it would saturate the current loops, which then lose the active current.
         """
         usable, across = _USABLE * self.e_max, self.xf * self.i_d
         return (usable - across * across / (2 * usable) - self.rf * self.i_d - v) / self.xf
 
-    def make_current(
+    def current_loops(
         self, unit: Unit, active: Value, reactive: Value, negative: Pair, limit: Value
     ) -> None:
         """The current loops. With k2, the two sequences together keep within `limit`."""

@@ -39,16 +39,16 @@ class GridFollowing(CurrentSource):
 
     def equations(self, unit: Unit) -> None:
         (vd, vq), current, negative = self.measure(unit)
-        w = self.follow(unit, vq)
+        w = self.pll(unit, vq)
         p, q = power(vd, vq, *current)
         v = measured_voltage(self.v_squared, vd, vq, self.t_m)
         p_error = self.p_ref - self.k_f * w - lag(self.p, p, self.t_m)
         q_error = self.q_ref + self.k_v * (self.v_ref - v) - lag(self.q, q, self.t_m)
-        most = clip(self.reactive_room(v), -self.ir_max, self.ir_max)
+        most = clip(self.reactive_current_limit(v), -self.ir_max, self.ir_max)
         active = self._power_loop(self.x_p, p_error, self.id_min, self.id_max * v)
         reactive = self._power_loop(self.x_r, q_error, -self.ir_max, most)
         limit = (self.id_max**2 + self.ir_max**2) ** 0.5
-        self.make_current(unit, active, reactive, negative, limit)
+        self.current_loops(unit, active, reactive, negative, limit)
 
     def _power_loop(self, integral: Value, error: Value, low: Value, high: Value) -> Value:
         wanted = self.kp_p * error + integral

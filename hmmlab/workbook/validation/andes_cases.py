@@ -18,6 +18,7 @@ from hmmlab.grid.powerflow.solution import branch_powers, solve_power_flow
 from hmmlab.readers.load import load
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.simulate import simulate
+from hmmlab.workbook.validation.tables import Rows
 
 # The files, and ANDES's step in seconds. Its trapezoidal rule slows a swing, most of all npcc's
 # at 4 Hz, so the steps are shorter than its default.
@@ -27,6 +28,7 @@ CASES = {
     "npcc": ("npcc/npcc.raw", "npcc/npcc_full.dyr", 1 / 240),
     "wecc": ("wecc/wecc.raw", "wecc/wecc_full.dyr", 1 / 60),
 }
+HEADINGS = ("case", "what trips", "swing (pu)", "error (% of the swing)")
 TOLERANCE = 0.15  # of the swing
 _TRIP, _END = 1.0, 10.0  # s
 
@@ -124,3 +126,11 @@ class Case:
         rows = zip(lines.x.v, lines.bus1.v, lines.bus2.v, lines.idx.v, strict=True)
         parallel = [row for row in rows if set(row[1:3]) == {ours.from_bus, ours.to_bus}]
         return min(parallel, key=lambda row: abs(row[0] - ours.x))[3]
+
+
+def rows(names: list[str], method: str, aligned: bool) -> Rows:
+    for case in (Case(name, aligned) for name in names if name in CASES):
+        for kind, label in case.trips():
+            swing, share = case.compare(kind, label, method)
+            cells = [case.name, f"{kind} {label}", f"{swing:.2g}", f"{100 * share:.1f}"]
+            yield cells, share <= TOLERANCE

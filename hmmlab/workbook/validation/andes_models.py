@@ -18,9 +18,11 @@ from hmmlab.grid.events import Fault
 from hmmlab.readers.load import load
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.simulate import simulate
-from hmmlab.workbook.validation.andes_cases import loaded_in_andes, run_in_andes
+from hmmlab.workbook.validation.andes_cases import TOLERANCE, loaded_in_andes, run_in_andes
 from hmmlab.workbook.validation.psse import LEFT_OUT
+from hmmlab.workbook.validation.tables import Rows
 
+HEADINGS = ("case", "quantity", "swing", "error (% of the swing)")
 _FAULT = Fault(2, at=0.5, duration=0.3, resistance=0.1)
 _END, _STEP = 4.0, 1 / 120  # s
 _UNIT = "3:1"
@@ -101,3 +103,9 @@ def _trace(system: Any, name: str) -> np.ndarray:
     model, _, variable = name.partition(".")
     found = getattr(getattr(system, model), variable)
     return np.asarray(getattr(system.dae.ts, found.v_code)[:, found.a[0]])
+
+
+def rows(chosen: list[str], method: str) -> Rows:
+    for name in (name for name in chosen if name in names()):
+        for quantity, (swing, share) in compare(name, method).items():
+            yield [name, quantity, f"{swing:.2g}", f"{100 * share:.1f}"], share <= TOLERANCE

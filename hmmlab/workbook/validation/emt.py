@@ -15,7 +15,9 @@ from hmmlab.grid.events import Fault, LoadOutage
 from hmmlab.grid.model import Grid
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.simulate import simulate
-from hmmlab.workbook.validation.tables import read_table
+from hmmlab.workbook.validation.tables import Rows, read_table
+
+HEADINGS = ("trace", "program", "what", "error", "tolerance")
 
 
 class Trace(NamedTuple):
@@ -28,7 +30,7 @@ class Trace(NamedTuple):
 def terminal_fault(csv: Path, method: str) -> float:
     """A 555 MVA, 24 kV machine feeds 1.92 Ω a phase, and has a fault of 1 mΩ at its terminals."""
     start, end, ohms = 0.10005, 0.2, 24**2 / 555
-    table = _rows(csv, 7, start + 1e-6, end)
+    table = _samples(csv, 7, start + 1e-6, end)
     grid = Grid.empty("terminal fault", base_mva=555).with_bus(1, kv=24).with_load(1, 300, 0)
     grid = grid.with_generator(1, _kundurs_machine(), slack=True)
     late = 0.75 / 60  # s; the trace's phase a is a sine, and ours a cosine
@@ -58,7 +60,7 @@ def _kundurs_machine() -> RoundRotor:
 
 def load_drop(csv: Path, method: str) -> float:
     """A 110 kV, 50 Hz source feeds 2 µF and a load of 300 MW through 1 + j1 Ω. The load drops."""
-    table, ohms = _rows(csv, 4, 0.0, math.inf), 110**2 / 100
+    table, ohms = _samples(csv, 4, 0.0, math.inf), 110**2 / 100
     mvar = 100 * math.pi * 2e-6 * 110**2
     grid = Grid.empty("load drop", frequency=50).with_bus(1, kv=110)
     grid = grid.with_bus(2, kv=110, shunt_mvar=mvar).with_load(2, 300, 0)
@@ -69,7 +71,7 @@ def load_drop(csv: Path, method: str) -> float:
     return float(abs(result.bus_voltage.sel(bus=2).to_numpy() - table[:, 1:]).max())
 
 
-def _rows(csv: Path, width: int, start: float, end: float) -> np.ndarray:
+def _samples(csv: Path, width: int, start: float, end: float) -> np.ndarray:
     table = read_table(csv, width)
     table = table[np.unique(table[:, 0], return_index=True)[1]]
     table = table[(table[:, 0] >= start) & (table[:, 0] < end)]
@@ -91,3 +93,10 @@ TRACES = {
 def find_trace(name: str, folder: Path) -> Path | None:
     """The trace of this name, gzipped or not, anywhere below `folder`."""
     return min([*folder.rglob(f"{name}.csv"), *folder.rglob(f"{name}.csv.gz")], default=None)
+
+
+def rows(folder: Path, names: list[str], method: str) -> Rows:
+    for name, trace in TRACES.items():
+        if name in names and (csv := find_trace(name, folder)):
+            error, limit = trace.error(csv, method), trace.tolerance
+            yield [name, trace.program, trace.measure, f"{error:.2g}", f"{limit:g}"], error <= limit

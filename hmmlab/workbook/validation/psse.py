@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 import tempfile
 import tomllib
 import warnings
@@ -23,7 +24,7 @@ from hmmlab.grid.powerflow.solution import solve_power_flow
 from hmmlab.readers.load import load
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.simulate import simulate
-from hmmlab.workbook.validation.tables import read_table
+from hmmlab.workbook.validation.tables import Rows, read_table
 
 SWITCHING = 1.0  # s
 LEFT_OUT = 0.2  # s after it, for the network transients that PSS/E does not have
@@ -45,6 +46,7 @@ QUANTITIES = {
     "p": Quantity("P (pu)", "active_power", "generator", None),
     "q": Quantity("Q (pu)", "reactive_power", "generator", None),
 }
+HEADINGS = ("trace", "models", *(quantity.heading for quantity in QUANTITIES.values()))
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Trace:
         if "tripped" in self.entry:
             return GeneratorTrip(self.entry["tripped"], at=SWITCHING)
         label, v_ref = self.entry["v_ref"]
-        return SetpointStep(label, "v_ref", v_ref - _reference_at_rest(grid, label), at=SWITCHING)
+        return SetpointStep(label, "v_ref", v_ref - _initial_reference(grid, label), at=SWITCHING)
 
 
 def _with_records(grid: Grid, raw: Path, records: str) -> Grid:
@@ -109,7 +111,7 @@ def _with_records(grid: Grid, raw: Path, records: str) -> Grid:
     return grid
 
 
-def _reference_at_rest(grid: Grid, label: str) -> float:
+def _initial_reference(grid: Grid, label: str) -> float:
     flow, position = solve_power_flow(grid), grid.generator_index(label)
     generator = grid.generators[position]
     voltage = complex(flow.voltage[grid.bus_positions[generator.bus]])
@@ -146,3 +148,14 @@ def find_trace(name: str, folder: Path) -> Trace | None:
 def within_tolerance(errors: dict[str, float]) -> bool:
     limits = ((error, QUANTITIES[name].tolerance) for name, error in errors.items())
     return all(limit is None or error <= limit for error, limit in limits)
+
+
+def rows(folder: Path, names: list[str], method: str) -> Rows:
+    found = {name: find_trace(name, folder) for name in names if name in known_traces()}
+    for name, trace in found.items():
+        if trace:
+            errors = trace.errors(method)
+            figures = (f"{errors[key]:.2g}" if key in errors else "" for key in QUANTITIES)
+            yield [name, trace.models, *figures], within_tolerance(errors)
+        elif any(found.values()):
+            print(f"hmmlab validate: {name} was not found, and is left out", file=sys.stderr)

@@ -1,15 +1,18 @@
-"""Reads another program's results, and prints the table of our errors."""
+"""Reads another program's results."""
 
 from __future__ import annotations
 
 import gzip
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from hmmlab.errors import InputError
 from hmmlab.text import read_text
+
+Rows = Iterator[tuple[list[str], bool]]  # the cells of each, and whether it is within tolerance
 
 
 def read_table(path: Path, width: int) -> np.ndarray:
@@ -32,12 +35,3 @@ def _text(path: Path) -> str:
         return gzip.decompress(path.read_bytes()).decode("utf-8-sig", errors="replace")
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
-
-
-def print_heading(*cells: str) -> None:
-    print_row(*cells)
-    print_row(*["---"] * len(cells))
-
-
-def print_row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)

@@ -37,8 +37,8 @@ def pi(
 def positive_sequence(notch: Point, voltage: Point, omega0: Value) -> Point:
     """The dq `voltage` without its negative sequence, which the diagrams of a phasor program lack.
 
-    This is (s + 2jω0)/(s + (1 + 2j) ω0), scaled to pass the fundamental unchanged. At rest the
-    two states of `notch` equal the voltage.
+    This is (s + 2jω0)/(s + (1 + 2j) ω0), scaled to pass the fundamental unchanged. In the steady
+    state the two states of `notch` equal the voltage.
     """
     (n_d, n_q), (vd, vq) = notch, voltage
     gap_d, gap_q = vd - n_d, vq - n_q

@@ -44,7 +44,7 @@ class Electrical(Part, family=True):
     kqv = Parameter(0.0, "pu", "gain of the injected reactive current")
     iqh1 = Parameter(1.05, "pu", "highest injected reactive current")
     iql1 = Parameter(-1.05, "pu", "lowest injected reactive current")
-    vref0 = Parameter(0.0, "pu", "reference of the injection; 0 for the voltage at rest")
+    vref0 = Parameter(0.0, "pu", "reference of the injection; 0 for the initial voltage")
     tp = Parameter(0.05, "s", "active power filter of the power factor control")
     qmax = Parameter(0.44, "pu", "highest order of the reactive power loop")
     qmin = Parameter(-0.44, "pu", "lowest order of the reactive power loop")
@@ -65,8 +65,8 @@ class Electrical(Part, family=True):
     p_ref = Setpoint("pu", "active order, with no plant control")
     q_ref = Setpoint("pu", "reactive order, with no plant control")
     v_ref = Setpoint("pu", "reference of the injection, and of the voltage loop")
-    v_start = Setpoint("pu", "v_ref at rest")
-    p_start = Setpoint("pu", "active power at rest")
+    v_start = Setpoint("pu", "initial v_ref")
+    p_start = Setpoint("pu", "initial active power")
     tan_phi = Setpoint("", "reactive order for each pu of active power, with pfflag")
 
     v = State("pu", "filtered terminal voltage")
@@ -94,7 +94,7 @@ class Electrical(Part, family=True):
         self.v_ref = self.v_start = self.vref0 or v
         held = math.hypot(*unit.remote_voltage(self, "bus")) if self.bus else v
         self.v, self.v_remote, self.remote_squared, self.x_q = v, held, held**2, held
-        self.x_v = self.iq = iq - self.injection_at_rest(v)
+        self.x_v = self.iq = iq - self.initial_injection(v)
         self.q_ref = self.iq * v
         if self.qflag:
             require_within(self, "voltage", held, "vmin", "vmax")
@@ -124,7 +124,7 @@ class Electrical(Part, family=True):
         integrate(self.p_order, rate, (self.pmin, self.pmax))
 
         v = self._filtered(unit, self.v, unit.v)
-        ip_most, iq_most = self.most_currents(v)
+        ip_most, iq_most = self.current_limits(v)
         active = self.p_order / maximum(v, _LEAST_VOLTAGE)
         if self.pqflag:
             unit.ip_command = self.active_command(unit, active, ip_most)
@@ -185,15 +185,15 @@ class Electrical(Part, family=True):
     def injection(self, unit: PlantUnit, v: Value) -> Value:
         return self.proportional_injection(v)
 
-    def injection_at_rest(self, v: float) -> float:
+    def initial_injection(self, v: float) -> float:
         return self.proportional_injection(v)
 
-    def most_currents(self, v: Value) -> tuple[Value, Value]:
+    def current_limits(self, v: Value) -> tuple[Value, Value]:
         """The limits of the active and the reactive current, before priority is given."""
         return self.imax, self.imax
 
     def active_command(self, unit: PlantUnit, wanted: Value, most: Value) -> Value:
-        """The diagram's lower limit is zero. It gives way for a plant that absorbs at rest."""
+        """The diagram's lower limit is zero. It gives way for a plant that absorbs at first."""
         if self.pmin >= 0:
             return minimum(wanted, most)
         return clip(wanted, -most if self.p_start < -1e-9 else 0.0, most)

@@ -54,7 +54,7 @@ class Reeca1(VoltageDependent):
             after = where(_within(self.after_dip, unit.dip, abs(self.thld)), held, 0.0)
         return where(unit.dip, during, after)
 
-    def injection_at_rest(self, v: float) -> float:
+    def initial_injection(self, v: float) -> float:
         return 0.0
 
     def active_command(self, unit: PlantUnit, wanted: Value, most: Value) -> Value:

@@ -26,7 +26,7 @@ class Reecc1(VoltageDependent):
     socmax = Parameter(0.8, "", "state of charge at which charging stops")
     socmin = Parameter(0.2, "", "state of charge at which discharging stops")
 
-    drawn = State("pu s", "energy given beyond that of the power at rest")
+    drawn = State("pu s", "energy given beyond that of the initial power")
 
     def check(self) -> None:
         super().check()

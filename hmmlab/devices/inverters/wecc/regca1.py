@@ -23,7 +23,7 @@ from hmmlab.errors import InputError
 
 _RELEASE = 100.0  # pu/pu; the slope with which LVPL lets go above its breakpoint
 _IMAX = 1.3  # pu; the current limit of a plant with no electrical control
-_ABSORBING = -1e-3  # pu; clear of zero, where an idle plant rests
+_ABSORBING = -1e-3  # pu; clear of zero, where an idle plant sits
 # Each starts from what the ones before it have left in the unit.
 _STARTING_ORDER = ("drivetrain", "electrical", "torque", "aerodynamics", "pitch", "plant")
 
@@ -73,7 +73,7 @@ class Regca1(Part, CurrentSource):
 
     p_ref = Setpoint("pu", "active current order, with no electrical control")
     q_ref = Setpoint("pu", "reactive current order, with no electrical control")
-    v_ref = Setpoint("pu", "voltage at rest, which only the controls can hold")
+    v_ref = Setpoint("pu", "initial voltage, which only the controls can hold")
     q_start = Setpoint("pu", "initial reactive power, Q0")
     i_limit = Setpoint("pu", "limit of both sequences together: the electrical control's imax")
 
@@ -120,11 +120,11 @@ class Regca1(Part, CurrentSource):
 
     def start(self, unit: PlantUnit) -> None:
         v, i = self.start_loops(unit)
-        if self._share(v) <= 0 or (self.lvplsw and v <= self.zerox):
+        if self._low_voltage_gain(v) <= 0 or (self.lvplsw and v <= self.zerox):
             raise InputError(f"Regca1 makes no power at {v:.3g} pu, below its lvpnt0 or zerox")
         require_within(self, "reactive current", -i.imag, low="iolim")
-        self.ip = self.p_ref = i.real / self._share(v)
-        self.ir = self.q_ref = -i.imag + self._taken_off(v)
+        self.ip = self.p_ref = i.real / self._low_voltage_gain(v)
+        self.ir = self.q_ref = -i.imag + self._high_voltage_current(v)
         self.v_lvpl, self.v_ref, self.q_start = v, v, -v * i.imag
         self.i_limit = getattr(unit.models.get("electrical"), "imax", max(_IMAX, abs(i)))
         if self.lvplsw and self.ip > self._lvpl(v):
@@ -143,7 +143,7 @@ class Regca1(Part, CurrentSource):
     def equations(self, unit: PlantUnit) -> None:
         (vd, vq), current, negative = self.measure(unit)
         positive = positive_sequence((self.n_d, self.n_q), (vd, vq), unit.omega0)
-        unit.speed, unit.t_m, unit.angle = self.follow(unit, positive[1]), self.t_m, self.delta
+        unit.speed, unit.t_m, unit.angle = self.pll(unit, positive[1]), self.t_m, self.delta
         unit.v = v = measured_voltage(self.v_squared, *positive, self.t_m)
         unit.t_lead = self.cancel_t_m * self.t_m
         unit.pe, unit.qe = power(vd, vq, *current)
@@ -170,10 +170,15 @@ class Regca1(Part, CurrentSource):
         self.ir.rate = limited((unit.iq_command - self.ir) / self.tg, fall, rise)
         # Unfiltered, these gains would oscillate with the inductance of a weak grid.
         v = lag(self.v_logic, v, self.t_lv)
-        reactive = maximum(minimum(self.ir - self._taken_off(v), self.reactive_room(v)), self.iolim)
-        self.make_current(unit, self.ip * self._share(v), reactive, negative, self.i_limit)
+        reactive = maximum(
+            minimum(self.ir - self._high_voltage_current(v), self.reactive_current_limit(v)),
+            self.iolim,
+        )
+        self.current_loops(
+            unit, self.ip * self._low_voltage_gain(v), reactive, negative, self.i_limit
+        )
 
-    def _share(self, v: Value) -> Value:
+    def _low_voltage_gain(self, v: Value) -> Value:
         """Of the active current, that is left at a low voltage."""
         return curve(v, [(self.lvpnt0, 0.0), (self.lvpnt1, 1.0)]) if self.lvpnt1 > 0 else 1.0
 
@@ -182,5 +187,5 @@ class Regca1(Part, CurrentSource):
         below = slope * (clip(v, self.zerox, self.brkpt) - self.zerox)
         return below + where(v > self.brkpt, _RELEASE * (v - self.brkpt), 0.0)
 
-    def _taken_off(self, v: Value) -> Value:
+    def _high_voltage_current(self, v: Value) -> Value:
         return self.khv * maximum(v - self.volim, 0.0) if self.khv > 0 else 0.0

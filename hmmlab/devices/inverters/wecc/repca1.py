@@ -130,7 +130,7 @@ class Repca1(Part):
         error = self.p_ref - lag(self.p, p, maximum(self.tp, unit.t_m))
         if self.ddn != 0 or self.dup != 0:
             slow = dead_band(-unit.speed, self.fdbd1, self.fdbd2)
-            # The band's own comparison tells the side, where zero would be an edge to rest on.
+            # The band's own comparison tells the side, where zero would be an edge to sit on.
             error += slow * where(-unit.speed > self.fdbd2, self.dup, self.ddn)
         error = limited(error, self.femin, self.femax)
         order = pi(self.x_p, error, (self.kpg, self.kig), (self.pmin, self.pmax))

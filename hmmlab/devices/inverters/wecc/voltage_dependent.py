@@ -47,7 +47,7 @@ class VoltageDependent(Electrical, family=True):
                 for k in (max(below, 1), min(below + 1, len(points))):
                     require_within(self, "current", needed, high=f"i{axis}{k}")
 
-    def most_currents(self, v: Value) -> tuple[Value, Value]:
+    def current_limits(self, v: Value) -> tuple[Value, Value]:
         active, reactive = (
             minimum(curve(v, points), self.imax) if points else self.imax
             for points in (self.table("vp", "ip"), self.table("vq", "iq"))

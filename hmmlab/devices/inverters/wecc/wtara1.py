@@ -15,9 +15,9 @@ class Wtara1(Part):
     dyr = Dyr("WTARA1 WTARAU1", "ka theta0 | third")
 
     ka = Parameter(0.007, "pu/deg²", "aerodynamic gain")
-    theta0 = Parameter(0.0, "deg", "pitch at rest")
+    theta0 = Parameter(0.0, "deg", "initial pitch")
 
-    pm = Setpoint("pu", "mechanical power at rest")
+    pm = Setpoint("pu", "initial mechanical power")
 
     @classmethod
     def from_dyr(cls, record: Reading) -> Model:

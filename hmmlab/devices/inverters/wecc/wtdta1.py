@@ -26,7 +26,7 @@ class Wtdta1(Part):
     dshaft = Parameter(0.0, "pu", "damping of the shaft")
 
     pm = Setpoint("pu", "mechanical power, with no aerodynamic model")
-    speed_start = Setpoint("pu", "speed at rest")
+    speed_start = Setpoint("pu", "initial speed")
 
     turbine = State("pu", "the turbine's speed")
     generator = State("pu", "the generator's speed")

@@ -31,7 +31,7 @@ class Wtpta1(Part):
     rtetamax = Parameter(10.0, "deg/s", "fastest rise of the pitch")
     rtetamin = Parameter(-10.0, "deg/s", "fastest fall of the pitch")
 
-    offset = Setpoint("pu", "the power order over its reference at rest")
+    offset = Setpoint("pu", "initial power order less its reference")
 
     x_w = State("deg", "speed integrator")
     x_c = State("deg", "compensation integrator")
