@@ -53,7 +53,7 @@ class StepResponses:
         for row, value in zip(found, s, strict=True):
             # A difference of samples has averaged the slope over its width, which this undoes.
             spread = np.sinc(np.minimum(value.imag * widths / (2 * np.pi), 0.25))
-            row.flat = (np.exp(-value * middles) / spread) @ changes
+            row[:] = ((np.exp(-value * middles) / spread) @ changes).reshape(4, 2)
         return found[:, :2], found[:, 2:]
 
     def admittance(self, s: np.ndarray, share: float = 1.0) -> np.ndarray:
