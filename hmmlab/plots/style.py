@@ -22,6 +22,7 @@ METHOD_COLORS = {
     "benchmark": "#b4b9c1",  # whatever the others are drawn over
 }
 MODIFIED, AS_PRINTED = "hmm (modified)", "hmm (as printed)"
+# The last two are the names that the reports of earlier releases ask for.
 _LABELS = {"hmm": MODIFIED, "ours": MODIFIED, "all as printed": AS_PRINTED}
 # For machines, phases and cases: none of them is a method's colour.
 SERIES_COLORS = (

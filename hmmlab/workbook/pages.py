@@ -76,8 +76,7 @@ def _templates() -> jinja2.Environment:
 @cache
 def _bokeh_scripts() -> Markup:
     """Read directly: Bokeh's own list of resources grows with whatever Panel has imported."""
-    files = (static_path() / "js" / f"{name}.min.js" for name in ("bokeh", "bokeh-widgets"))
-    return Markup("".join(f"<script>{path.read_text(encoding='utf-8')}</script>" for path in files))
+    return Markup(f"<script>{(static_path() / 'js' / 'bokeh.min.js').read_text('utf-8')}</script>")
 
 
 def _code(source: str, shown: bool) -> Markup:

@@ -84,7 +84,7 @@ def reason_to_run(folder: Path, job: Job) -> str:
 
 
 def _path(folder: Path, name: str) -> Path:
-    return folder / "runs" / "receipts" / f"{name}.json"
+    return folder / "runs" / "receipts" / f"{name}.json"  # where stored workbooks have them
 
 
 @cache

@@ -80,7 +80,8 @@ class _Display:
     def __init__(self, state: State) -> None:
         self._state, self._pages, self._changed = state, set[float](), False
         self._slot = models.Column(sizing_mode="stretch_width")
-        root = models.Column(self._slot, name=f"id{uuid.uuid4().hex}", sizing_mode="stretch_width")
+        root = models.Column(children=[self._slot], sizing_mode="stretch_width")
+        root.name = f"id{uuid.uuid4().hex}"
         self.pane = pn.pane.Bokeh(root, margin=0, autodispatch=False, sizing_mode="stretch_width")
         self._new_view()
         root.on_change("tags", lambda attr, old, new: self._answer(new))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import models, plotting
+from bokeh.models.widgets.markups import Div
 
 from hmmlab.plots import style
 from hmmlab.plots.explorer.drawing import Drawing, Trace
@@ -22,16 +23,17 @@ _FILL = 0.3  # the opacity of all bands together
 _DASH_KEYS = {"solid": "none", "dashed": "6 3", "dotted": "2 3", "dashdot": "6 3 2 3"}
 
 
-def small_print(text: str = "", **options: Any) -> models.Div:
+def small_print(text: str = "", **options: Any) -> Div:
     """Its `text` is HTML, so whatever users wrote must be escaped."""
     look: Any = {"styles": {"font-size": "12px", "color": "#555b66"}, "disable_math": True}
-    return models.Div(text=escape(text), **look | {"sizing_mode": "stretch_width"} | options)
+    return Div(text=escape(text), **look | {"sizing_mode": "stretch_width"} | options)
 
 
 class Chart:
     def __init__(self, time_range: models.Range1d) -> None:
         ranges: Any = {"x_range": time_range, "y_range": models.Range1d(), "tools": ""}
-        self.figure = figure = plotting.figure(x_axis_label=TIME.label, height=_HEIGHT, **ranges)
+        figure: Any = plotting.figure(x_axis_label=TIME.label, height=_HEIGHT, **ranges)
+        self.figure = figure
         figure.update(sizing_mode="stretch_width", min_border_left=_AXIS_WIDTH)
         figure.axis.axis_label_text_font_style, figure.grid.grid_line_color = "normal", style.GRID
         self.layers = {

@@ -8,7 +8,8 @@ from functools import partial
 from html import escape
 from typing import Any
 
-from bokeh import events, models
+import bokeh.models
+from bokeh import events
 
 from hmmlab.plots import style
 from hmmlab.plots.explorer.chart import Chart, small_print
@@ -20,6 +21,7 @@ from hmmlab.results.channels import PHASES
 from hmmlab.results.meters import SEQUENCES
 from hmmlab.results.signals import own_dimensions
 
+models: Any = bokeh.models  # its type stubs lack the widgets
 _HINT = "To zoom, drag across a chart, or hold Ctrl and turn the wheel. Ctrl-click picks more."
 _AROUND_AN_EVENT = (-0.02, 0.23)  # s
 _AT_A_CLICK = {"bus": "bus_voltage", "branch": "branch_current"}
@@ -41,7 +43,8 @@ class View:
         self, state: State, sending: Callable[[], AbstractContextManager] = nullcontext
     ) -> None:
         self._state, self._sending, self._updating = state, sending, False
-        self._in_browser, self._diagram = state.span, None
+        self._in_browser = state.span
+        self._diagram: Diagram | None = None
         self._axis = models.Range1d(*state.span, min_interval=SHORTEST_SPAN)
         self._on(self._axis, "tags", self._zoomed)
         self.charts: dict[str, Chart] = {}
@@ -86,7 +89,7 @@ class View:
         self.labels = models.MultiSelect(size=6 if many else 9, **_FIT)
         self.phases = self._boxes("phases", [*PHASES, MAGNITUDE])
         self.sequences = self._boxes("sequences", list(SEQUENCES))
-        self._on(self.runs, "value", lambda names: names and state.overlay(names))
+        self._on(self.runs, "value", lambda names: state.overlay(names or state.shown))
         self._on(self.variable, "value", lambda _: self.search.update(value="", value_input=""))
         self._on(self.search, "value_input", lambda _: None)
         self._on(self.labels, "value", self._listed)

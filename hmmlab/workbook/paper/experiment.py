@@ -99,7 +99,7 @@ class Experiment:
             scores["late_steps"] = result.micro_steps - (1 / opening).fillna(0).integrate("time")
             scores["longest_macro_step"] = result.macro_step.fillna(0).max()
         columns = {k: described((), float(scores.get(k, np.nan)), *v) for k, v in SCORES.items()}
-        self._rows[run] = row.assign(**columns, doubt=result.attrs.get("doubt", ""))
+        self._rows[run] = row.assign({**columns, "doubt": result.attrs.get("doubt", "")})
 
     def make(self, runs: Iterable[plan.Run], keep: Sequence[plan.Run] = ()) -> None:
         """Simulate and score those of `runs` that are not there yet. Untimed, so two at a time.
@@ -137,10 +137,10 @@ class Experiment:
             if row.diverged_at.isnull() and run not in left_out
         }
         since = 0.0, min(plan.AVERAGING_FROM, self.study.duration)
-        yardstick = {plan.TAYLOR: self._simulation(plan.TAYLOR)} if taylor else {}
+        for_scale = {plan.TAYLOR: self._simulation(plan.TAYLOR)} if taylor else {}
         large = self.study.name in printed.LARGE_CASES
         rounds = (_ROUNDS_ON_390_BUSES if large else _ROUNDS)[self.size]
-        whole, late = in_lockstep(simulations | yardstick, since, *rounds, _BUDGET)
+        whole, late = in_lockstep(simulations | for_scale, since, *rounds, _BUDGET)
         if taylor:
             slowness = whole[plan.TAYLOR] / taylor
             whole, late = ({run: x / slowness for run, x in of.items()} for of in (whole, late))

@@ -28,9 +28,11 @@ _CLOSE_UP = 0.8e-3, 2.8e-3  # s after a pole opens
 Series = Mapping[str, tuple[str, Iterable[tuple[Any, Callable[[], tuple[Any, Any]]]]]]
 
 
-def _chart(series: Series, *texts: str, joined: bool = True, more: Any = (), **options: Any) -> Any:
-    """A point's key is its x, or else its run. A run that gives no figure gives no point."""
-    layers, diverged = [], []
+def _chart(
+    series: Series, title: str, xlabel: str, ylabel: str, more: Any = (), **options: Any
+) -> Any:
+    """A point's key is its x, or else its run. Points over named ticks are not joined."""
+    layers, diverged, joined = [], [], "xticks" not in options
     for label, (color, points) in series.items():
         found, failed = [], []
         for key, point in points:
@@ -46,10 +48,10 @@ def _chart(series: Series, *texts: str, joined: bool = True, more: Any = (), **o
             bars = [(a.low, float(b), a.high, float(b)) for a, b, _ in found if type(a) is Spread]
             bars += [(float(a), b.low, float(a), b.high) for a, b, _ in found if type(b) is Spread]
             layers += [charts.error_bars(bars, color)] if bars else []
-    return charts.chart([*layers, *more], *texts, diverged=diverged, **options)  # type: ignore[misc]
+    return charts.chart([*layers, *more], title, xlabel, ylabel, diverged, **options)
 
 
-def _over(runs: Mapping[float, Any], figure: Callable[[Any], Any]) -> list[Any]:
+def _over(runs: Mapping[Any, Any], figure: Callable[[Any], Any]) -> list[Any]:
     return [(x, partial(lambda x: (x, figure(runs[x])), x)) for x in sorted(runs)]
 
 
@@ -129,11 +131,11 @@ def limit_in_h(
     return _chart(series, title, _PERIOD, COLUMNS["voltage_error"][0], logy=True)
 
 
-def _by_case(cases: list[str], figures: Mapping[str, Any], *texts: str) -> hv.Overlay:
+def _by_case(cases: list[str], figures: Mapping[str, Any], title: str, ylabel: str) -> hv.Overlay:
     places = dict(enumerate(cases))
     series = {k: (style.method_color(k), _over(places, figure)) for k, figure in figures.items()}
     axis = {"xticks": [*places.items()] or None, "xlim": (-0.5, len(cases) - 0.5)}
-    return _chart(series, texts[0], "case", texts[1], joined=False, **axis)
+    return _chart(series, title, "case", ylabel, **axis)
 
 
 def reference_times(measured: Measured) -> hv.Overlay:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -39,7 +40,7 @@ def sections(measured: Measured) -> dict[str, list[Finding]]:
 
 def findings_table(findings: Iterable[Finding], pages: Collection[str] = ()) -> Table:
     """Each claim links to its evidence, if that is on one of `pages`."""
-    rows = []
+    rows: list[Any] = []
     for found in findings:
         page, mark, heading = found.page.partition("#")
         claim = Cell(found.claim, found.note, f"{page}.html{mark}{heading}" * (page in pages))
@@ -207,7 +208,7 @@ def _over_the_sweep(measured: Measured) -> list[Finding]:
         def exponent() -> Spread:
             every = [(ratio, c, run) for c, runs in sweeps() for ratio, run in runs.items()]
             ratios = np.log([ratio for ratio, *_ in every])
-            by_round = zip(*(measured.time_gain(*run).rounds for _, *run in every), strict=False)  # type: ignore[arg-type]
+            by_round = zip(*(measured.time_gain(c, r).rounds for _, c, r in every), strict=False)
             return Spread(tuple(np.polyfit(ratios, np.log(row), 1)[0] for row in by_round))
 
         def convergence() -> float:

@@ -177,8 +177,12 @@ class Measured:
         """The speedup over a run, or else "time", "time_gain", "step_gain" or a score."""
         if isinstance(column, Run):
             return self.speedup(case, run, column)
-        derived = {"time": self.seconds, "time_gain": self.time_gain, "step_gain": self.step_gain}
-        return derived[column](case, run) if column in derived else self.score(case, run, column)  # type: ignore[operator]
+        derived: Any = {
+            "time": self.seconds,
+            "time_gain": self.time_gain,
+            "step_gain": self.step_gain,
+        }
+        return derived[column](case, run) if column in derived else self.score(case, run, column)
 
     def stretch(self, case: str, run: Run, name: str = "end") -> float | None:
         """How far a run was scored, or `timed_until`, if that is short of the case's end."""

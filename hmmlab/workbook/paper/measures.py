@@ -73,15 +73,15 @@ class StateErrors(NamedTuple):
 
 
 def state_errors(result: xr.Dataset, reference: xr.Dataset) -> StateErrors:
-    ours, theirs = _states(result, reference)
+    own, exact = _states(result, reference)
     rows = np.flatnonzero(result.resolved.values)
-    largest, of_states = np.full(len(ours), np.nan), np.zeros(ours.shape[1])
-    for block in np.array_split(rows, rows.size * ours.shape[1] // _BLOCK + 1):
-        gap = np.abs(ours[block] - theirs[block])
+    largest, of_states = np.full(len(own), np.nan), np.zeros(own.shape[1])
+    for block in np.array_split(rows, rows.size * own.shape[1] // _BLOCK + 1):
+        gap = np.abs(own[block] - exact[block])
         # fmax passes over the NaN of a tripped device.
         largest[block] = np.fmax.reduce(gap, axis=1)
         of_states = np.fmax(of_states, np.fmax.reduce(gap, initial=0))
-    peaks = np.fmax(np.fmax.reduce(theirs, initial=1), -np.fmin.reduce(theirs, initial=0))
+    peaks = np.fmax(np.fmax.reduce(exact, initial=1), -np.fmin.reduce(exact, initial=0))
     time = result.time.values
     weights = np.gradient(time)[rows] if time.size > 1 else None
     labels = {"units": "pu", "long_name": "largest error among all states"}
