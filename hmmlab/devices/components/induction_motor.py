@@ -21,8 +21,7 @@ class InductionMotor(Component):
     """Its stator is not grounded, and its load is `torque` × speed^`exponent`.
 
     A live one takes its slip and `torque` from the power that it draws. A dead one stands still.
-    The defaults are the small industrial motor of the IEEE Task Force on Load Representation
-    (IEEE Transactions on Power Systems 10(3), 1995).
+    The defaults are typical of a small industrial motor that drives a pump or a fan.
     """
 
     rs = Parameter(0.031, "pu", "stator resistance", at_least=0)
