@@ -59,7 +59,7 @@ class Relays:
         # After each batch: the next sample, and since when each relay has been past its limit.
         self._batches = [(MEMORY, np.full(len(relays), np.inf))]
         self._steps = 0
-        self.interruption = math.inf  # an operation whose consequences the run has yet to follow
+        self.interruption = math.inf  # the first consequence that the run has yet to follow
         self.past_at_first: list[str] = []
 
     def __bool__(self) -> bool:
@@ -115,7 +115,7 @@ class Relays:
         return self.operate()
 
     def operate(self) -> bool:
-        """Read the new samples into `operated`, up to the first operation that has consequences."""
+        """Read the new samples into `operated`, up to the first of their consequences."""
         (first, since), last = self._batches[-1], self._sampler.cursor
         if last <= first or not self._relays or self.interruption < math.inf:
             return self.interruption < math.inf
@@ -137,8 +137,8 @@ class Relays:
         for time, relay in sorted(zip(map(instant, due.tolist()), live.tolist(), strict=True)):
             if time <= min(self.interruption, self._end):
                 self.operated[labels[relay]] = time
-                if self._relays[labels[relay]].then:
-                    self.interruption = time
+                starts = (time + event.at for event in self._relays[labels[relay]].then)
+                self.interruption = min([self.interruption, *map(instant, starts)])
         if self.interruption == math.inf:
             since = np.full(len(labels), np.inf)
             since[live] = np.where(past[-1], began[-1], np.inf)
