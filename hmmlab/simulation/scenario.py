@@ -8,14 +8,12 @@ from typing import Any
 
 from hmmlab import checks
 from hmmlab.errors import InputError
+from hmmlab.grid import relays  # noqa: F401  # which makes a relay a kind of event
 from hmmlab.grid.builtin import builtin
 from hmmlab.grid.cases import paper_cases
-from hmmlab.grid.events import Event, as_events, event_from, event_kind
+from hmmlab.grid.events import Event, as_events, event_from
 from hmmlab.grid.model import Grid
-from hmmlab.grid.relays.relay import Relay  # so that it is among the kinds of event
 from hmmlab.grid.schedule import Schedule
-
-__all__ = ["Relay", "Scenario", "event_from", "event_kind", "scenario"]
 
 
 @dataclass(frozen=True)
