@@ -110,7 +110,8 @@ def _measured_gain(measured: StepResponses, response: Response, omega: np.ndarra
 def _turns(loci: np.ndarray) -> int:
     """Clockwise round -1. The negative frequencies mirror the positive ones, and turn as far."""
     phase = np.unwrap(np.angle((1 + loci).prod(axis=1)))
-    return round((phase[0] - phase[-1]) / np.pi)
+    # Beyond the last point both sides are passive, so each locus goes straight to the real axis.
+    return round((phase[0] - phase[-1] + np.angle(1 + loci[-1]).sum()) / np.pi)
 
 
 def _traced(
