@@ -127,6 +127,8 @@ def judged(
     )
     if tripped <= min(failed, left, time[-1]):
         verdict, reason = "tripped", f"its breaker was opened at {tripped:.3f} s"
+    elif failed == blocked < left and _cut_off(signals, plant, blocked):
+        verdict, reason = "tripped", f"it was cut off from the grid, and blocked at {blocked:.3f} s"
     elif left <= min(failed, time[-1]):
         verdict = "outside envelope"
         reason = why_left + (f"; {why_failed}" if failed < tripped else "")
@@ -147,6 +149,14 @@ def judged(
         "recovery_time": slowest if back else math.inf,
         "blocked_at": blocked if blocks else math.nan,
     }
+
+
+def _cut_off(signals: SlowSignals, plant: Generator, at: float) -> bool:
+    """Whether branches have parted it, at that time, from every source that forms a grid."""
+    forming = [g.label for g in signals.grid.generators if g.source.island_delay == math.inf]
+    stretches = signals.islands.stretches([plant.label, *forming])
+    *_, island = (own for rows, own in stretches if signals.time[rows.start] <= at)
+    return bool(island[0] not in island[1:])
 
 
 def _frequency(signals: SlowSignals, phasor: np.ndarray, normal: np.ndarray) -> np.ndarray:

@@ -7,8 +7,6 @@ from test_weak_grids import on_a_weak_grid
 
 import hmmlab as hl
 from hmmlab import devices as dv
-from hmmlab.analysis.metrics import ride_through
-from hmmlab.results.ride_through import Envelope
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmlab.OscillationWarning")
 
@@ -47,27 +45,28 @@ def held(seconds, at=0.1, **level):
         (study([hl.SourceChange(1, 0.1, frequency=61.0)], 2), "pass", ""),
         (study([hl.SourceChange(1, 0.1, frequency=56.5)]), "outside envelope", "below 57 Hz"),
         (study([hl.SetpointStep(3, "p_ref", -0.3, 0.1)], 2), "pass", ""),
+        (study([hl.BranchTrip("1-2", 0.1)], t_island=1e-3, e_max=1.1), "tripped", "cut off"),
         (study([hl.GeneratorTrip(3, 0.1, breaker=True)]), "tripped", "opened at 0.100 s"),
     ],
 )
 def test_verdicts(case, verdict, reason):
-    found = ride_through(case).sel(plant="3:1")
+    found = hl.ride_through(case).sel(plant="3:1")
     assert (found.verdict.item(), found.bus.item()) == (verdict, 2)
     assert reason in found.reason.item()
 
 
 def test_a_result_is_judged_by_the_users_envelope_and_bus():
     result = hl.simulate(study(held(0.3, voltage=0.4)), record=[], sample=0.1)
-    own = Envelope(undervoltage=[(0.45, 0.15), (0.9, 2)])
-    found = ride_through(result, 3, bus=1, envelope=own).squeeze()
+    own = hl.Envelope(undervoltage=[(0.45, 0.15), (0.9, 2)])
+    found = hl.ride_through(result, 3, bus=1, envelope=own).squeeze()
     assert found.lowest_voltage == approx(0.4, abs=0.01)
     assert "below 0.45 pu for over 0.15 s, at 0.25" in found.reason.item()
     assert hl.metrics(result).ride_through == "pass"
     for arguments, message in (({"plants": 1}, "is for inverters"), ({"tol": 1}, "own options")):
         with pytest.raises(hl.InputError, match=message):
-            ride_through(result, **arguments)
+            hl.ride_through(result, **arguments)
     with pytest.raises(hl.InputError, match="pairs of a level and seconds"):
-        Envelope(overvoltage=[1.1, 1.0])
+        hl.Envelope(overvoltage=[1.1, 1.0])
 
 
 def test_the_peaks_of_a_reclosure_lie_between_the_samples_and_show_in_the_answers():
@@ -89,7 +88,7 @@ def test_the_peaks_of_a_reclosure_lie_between_the_samples_and_show_in_the_answer
     assert "bus 101" in found.overvoltage.item() and found.inverters_blocked == 1
     assert found.ride_through == "outside envelope"
     assert "102:1: its voltage" in found.ride_through_reason.item()
-    assert np.isfinite(ride_through(case).blocked_at).all()
+    assert np.isfinite(hl.ride_through(case).blocked_at).all()
 
 
 def test_what_a_relay_sets_off_counts_as_an_event():

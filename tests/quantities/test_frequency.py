@@ -149,9 +149,9 @@ def test_the_scans_are_stored_and_drawn(tmp_path):
     for draw, scan in scans.items():
         scan.to_netcdf(tmp_path / "scan.nc")
         hv.render(draw(scan), backend="bokeh")
-    size = figures.impedance(scans[figures.impedance]).traverse(specs=[hv.Curve])[0]["size"]
     scan = scans[figures.impedance]
-    np.testing.assert_allclose(size, np.hypot(scan.resistance, scan.reactance))
+    magnitude = figures.impedance(scan).traverse(specs=[hv.Curve])[0].dimension_values(1)
+    np.testing.assert_allclose(magnitude, np.hypot(scan.resistance, scan.reactance))
 
 
 @pytest.mark.parametrize(("x", "stable"), [(0.2, True), (0.6, False)])

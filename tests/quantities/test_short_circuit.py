@@ -6,7 +6,6 @@ from pytest import approx
 
 import hmmlab as hl
 from hmmlab import devices as dv
-from hmmlab.analysis.short_circuit import short_circuit
 
 SOURCE, LINE, STEP_UP = 0.005 + 0.05j, 0.02 + 0.2j, 0.004 + 0.08j
 
@@ -27,7 +26,7 @@ def impedances(found):
 
 @pytest.mark.parametrize(("without", "lines"), [((), 2), (["2-1:2", 3], 1)])
 def test_a_radial_grid_has_its_closed_form(without, lines):
-    found = short_circuit(radial(), [2, 3], without)
+    found = hl.short_circuit(radial(), [2, 3], without)
     z1, z0 = SOURCE + LINE / lines, 1 / (1 / (0.002 + 0.06j + 3 * LINE / lines) + 1 / STEP_UP)
     assert impedances(found)[0] == approx([z1, z1, z0], rel=1e-4)
     assert found.three_phase.values == approx(1 / abs(z1 + np.array([0, STEP_UP])), rel=1e-6)
@@ -41,8 +40,10 @@ def test_a_machine_stands_behind_its_two_axes_and_leaves_with_its_grounding():
     grid = radial().with_generator(3, machine, mva=200, mvar=0).with_grounding("3:2", 0.1)
     rest = SOURCE + LINE / 2 + STEP_UP
     expected = [1 / (1 / rest + 2 / complex(0.01, x)) for x in (0.2, 0.22)]
-    assert impedances(short_circuit(grid, 3))[0] == approx([*expected, 0.05 / 30 + 0.05j], rel=1e-4)
-    assert short_circuit(grid, 3, "3:2").phase_to_ground < 1e-3
+    assert impedances(hl.short_circuit(grid, 3))[0] == approx(
+        [*expected, 0.05 / 30 + 0.05j], rel=1e-4
+    )
+    assert hl.short_circuit(grid, 3, "3:2").phase_to_ground < 1e-3
 
 
 @pytest.mark.parametrize(("phases", "name"), [("abc", "three_phase"), ("a", "phase_to_ground")])
@@ -50,14 +51,14 @@ def test_a_loaded_grid_agrees_with_a_run(phases, name):
     grid = radial().without_generator(3).with_load(2, mw=150, mvar=40)
     study = hl.Scenario(grid, [hl.Fault(2, 0, 1, phases=phases)], 0.4)
     current = hl.simulate(study, "taylor", 5e-4, ["fault_current"]).fault_current
-    assert short_circuit(grid, 2)[name] == approx(hl.rms(current)[-1, 0, 0].item(), rel=1e-3)
-    assert short_circuit(grid, 2, flat=True).three_phase == approx(1 / abs(SOURCE + LINE / 2))
+    assert hl.short_circuit(grid, 2)[name] == approx(hl.rms(current)[-1, 0, 0].item(), rel=1e-3)
+    assert hl.short_circuit(grid, 2, flat=True).three_phase == approx(1 / abs(SOURCE + LINE / 2))
 
 
 def test_an_outage_that_leaves_no_power_flow_says_so_and_feeds_no_current():
     with pytest.warns(hl.AccuracyWarning, match="intact grid's"):
-        found = short_circuit(radial(), None, ["1-2:1", "1-2:2"])
+        found = hl.short_circuit(radial(), None, ["1-2:1", "1-2:2"])
     assert found.three_phase.values == approx([1 / abs(SOURCE), 0, 0])
     assert found.scr.sel(bus=2) == 0
     with pytest.raises(hl.InputError, match="unknown branch"):
-        short_circuit(radial(), 2, ["1-7"])
+        hl.short_circuit(radial(), 2, ["1-7"])
