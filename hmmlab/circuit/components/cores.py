@@ -15,7 +15,6 @@ from hmmlab.circuit.circuit import FIXED, FROM_SHUNT, NO_PORT, PORTS_OF_A_BRANCH
 from hmmlab.circuit.device import Device
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.paths import add_paths, paths
-from hmmlab.circuit.shunts import add_parasitic_capacitors
 from hmmlab.circuit.switching import Component, Switching
 from hmmlab.circuit.windings import zero_drives
 from hmmlab.grid.equipment import Branch
@@ -59,7 +58,9 @@ def add_core_nodes(network: Network, ends: np.ndarray) -> None:
             path = paths([f"{name} current"], nodes, ratios, impedances, owner, ports)
             add_paths(circuit, path, inverse_bandwidth)
             circuit.inductors.pop()  # it is no link between the buses, but a path to ground
-            add_parasitic_capacitors(circuit, node, inverse_bandwidth**2 / x_air, owner)
+            # With it, a saturated core rings within the bandwidth where no winding holds it.
+            neutral = inverse_bandwidth**2 / x_air * (abs(zero) > abs(branch.impedances[1]))
+            circuit.stamp(node, node, owner, mass=(0, neutral))
 
 
 def _towards_the_windings(branch: Branch) -> complex:
