@@ -22,7 +22,7 @@ class SimulationError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """The macro-steps of `hmm` do not follow the solution."""
+    """A result is in doubt: its steps do not follow the solution, or a state is impossible."""
 
 
 class OscillationWarning(UserWarning):

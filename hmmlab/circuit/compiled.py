@@ -26,7 +26,6 @@ class CompiledSystem(Struct):
     crossing_columns: np.ndarray
     crossing_weights: np.ndarray  # (signal, entry)
     mass: tuple[Triangle, Triangle]
-    meters: tuple[Entries, Entries]  # the output's: weights on the state vector and on its rates
     triggers: np.ndarray  # a solver stops after the step in which one of these states reaches 1
     trigger_guards: np.ndarray  # event functions whose roots are never stepped over
 
@@ -74,6 +73,12 @@ def circuit_rates(
 ) -> None:
     circuit_forces(system, state, out, scale, end)
     solve_mass(system.mass, out, end > system.layout.zeros)
+
+
+@inlined
+def group_end(system: CompiledSystem, group: int, column: int, last: int) -> int:
+    """Where a group's part of the state vector ends, if that of the last one ends at `last`."""
+    return system.groups[group + 1, column] if group + 1 < len(system.groups) else last
 
 
 @inlined

@@ -17,7 +17,7 @@ from hmmlab.circuit.floating import drains
 from hmmlab.circuit.layout import FROM_PHASES, TO_PHASES
 from hmmlab.circuit.listed import NOTHING, Listed
 from hmmlab.circuit.mass import MassFactors, MassInverse, elimination_order
-from hmmlab.circuit.packing import NO_ENTRIES, pack
+from hmmlab.circuit.packing import pack
 from hmmlab.circuit.shunts import DRAIN
 from hmmlab.circuit.supply import starved_infeeds, supply_of
 from hmmlab.circuit.system import System
@@ -77,7 +77,6 @@ class SwitchingInterval:
             unbalanced or (isinstance(self.factors, MassFactors) and not topology.symmetric),
             *self._pole_currents(),
             self.factors.triangles,
-            (NO_ENTRIES, NO_ENTRIES),
             np.array([timer.index for timer in system.timers(topology)], dtype=np.int64),
             system.watches,
         )

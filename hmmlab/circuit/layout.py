@@ -34,6 +34,7 @@ class Layout(Struct):
     guards: int
     reports: int
     width: int
+    constants: int
     remembered: int  # doubles of Taylor history for each order
     slopes: int  # entries of the devices' Jacobians
     highest_voltage: int  # pu; past it a run has diverged
@@ -60,12 +61,12 @@ def arrange(
     guards = _whole_chunks(zeros + elements)
     reports = place(lanes.GUARDS, guards, [len(p.guards) for p in programs])
     width = _whole_chunks(place(lanes.REPORTS, reports, [len(p.reports) for p in programs]))
-    place(lanes.CONSTANTS, 0, [len(p.constants) + len(p.switches) for p in programs])
+    constants = place(lanes.CONSTANTS, 0, [len(p.constants) + len(p.switches) for p in programs])
     place(lanes.BUSES, 0, [1 + len(p.taps) for p in programs])
     remembered = place(lanes.HISTORY, 0, [found.remembered for found in loaded])
     slopes = place(lanes.SLOPES, 0, [len(p.jacobian) for p in programs])
     ends = states, pairs, pairs + 2 * buses, zeros, zeros + elements, guards, reports, width
-    return Layout(*ends, remembered, slopes, highest_voltage), table
+    return Layout(*ends, constants, remembered, slopes, highest_voltage), table
 
 
 def _whole_chunks(size: int) -> int:

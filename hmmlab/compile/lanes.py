@@ -11,7 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 
-LANES = 4
+LANES = 4  # eight gain a sixth on many like devices, and lose as much on grids of many kinds
+
+LANES = 4  # eight gain a sixth on many like devices, and lose as much on grids of many kinds
 
 # A group of devices is one row of integers: the addresses of its kernels, then its extent.
 FIELD, FIRST_ORDER, NEXT_ORDER, JACOBIAN, OBSERVE = range(5)
@@ -78,13 +80,16 @@ class Lanes:
             self.load(self.at(self.row, self.ir.load(self.at(indices, lane))), 0, pair)
             for lane in range(LANES)
         ]
-        even = self.shuffle(pairs[0], pairs[2], range(4))
-        odd = self.shuffle(pairs[1], pairs[3], range(4))
-        return self.shuffle(even, odd, [0, 4, 2, 6]), self.shuffle(even, odd, [1, 5, 3, 7])
+        while len(pairs) > 2:
+            joined = range(2 * pairs[0].type.count)
+            pairs = [self.shuffle(pairs[i], pairs[i + 1], joined) for i in range(0, len(pairs), 2)]
+        alpha, beta = (self.shuffle(pairs[0], pairs[1], range(i, 2 * LANES, 2)) for i in range(2))
+        return alpha, beta
 
     def store_pairs(self, alpha: Code, beta: Code, pointer: Code) -> None:
-        self.store(self.shuffle(alpha, beta, [0, 4, 1, 5]), pointer, 0)
-        self.store(self.shuffle(alpha, beta, [2, 6, 3, 7]), pointer, 1)
+        picks = [lane + part for lane in range(LANES) for part in (0, LANES)]
+        self.store(self.shuffle(alpha, beta, picks[:LANES]), pointer, 0)
+        self.store(self.shuffle(alpha, beta, picks[LANES:]), pointer, 1)
 
     def add(self, a: Code, b: Code) -> Code:
         return self.ir.fadd(a, b, flags=_CONTRACT)

@@ -19,7 +19,7 @@ from hmmlab.compile.pointwise import Block, field
 from hmmlab.compile.program import Program
 from hmmlab.tracing.graph import SWITCHES, Signal, needed
 
-_HEAD = 4
+_HEAD = 3
 _SPARE_REGISTERS = 6  # for the terms, beside the sums
 
 # A remembered series: a signal's index, and whether coefficient j is stored times j.

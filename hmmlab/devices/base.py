@@ -84,6 +84,7 @@ class State(_Field):
     units: str
     meaning: str
     moves: bool = False
+    physical: ClassVar[tuple[float, float] | None] = None  # a run that leaves this range warns
 
     opaque: ClassVar[bool] = False  # its equations are not ours, so nothing tells if it is steady
 
@@ -115,6 +116,8 @@ class Current(State):
 
 class Speed(State):
     """A rotor's speed deviation, which is held to a finer accuracy than other states."""
+
+    physical = -0.5, 0.5
 
 
 @dataclass(frozen=True)

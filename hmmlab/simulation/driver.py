@@ -124,6 +124,8 @@ class Driver:
         self.recorder.rewind(self.counts[self.time])
         found = last.recorder.watch.found
         self.recorder.watch.found = np.where(found[:, :1] < self.time, found, [np.inf, 0.0])
+        beyond = last.recorder.watch.beyond
+        self.recorder.watch.beyond = np.where(beyond[:, :1] < self.time, beyond, [np.inf, 0.0])
         self.stuck = {pole: since for pole, since in last.stuck.items() if since < self.time}
         self.solver.oscillations[:0] = [o for o in last.solver.oscillations if o.time < self.time]
         self.solver.findings |= last.solver.findings

@@ -1,4 +1,4 @@
-"""What to tell a user whose bus stays at an impossible voltage."""
+"""What to tell a user whose run reaches an impossible voltage or speed."""
 
 from __future__ import annotations
 
@@ -31,6 +31,26 @@ def overvoltage(solver: Solver, checkpoints: Checkpoints) -> str:
         f"The likely cause is {_cause(system, checkpoints, first, float(starts[first]))}. In a "
         "real grid, arresters, saturation or a flashover would act first. A study has no "
         "flashover, and only the arresters and cores that you give it."
+    )
+
+
+def impossible_states(solver: Solver) -> str:
+    """Empty if every state kept within its physical range."""
+    system, watch = solver.system, solver.recorder.watch
+    times, extremes = watch.beyond.T
+    order = np.argsort(times)[: np.isfinite(times).sum()]
+    if not len(order):
+        return ""
+    names = dict(zip(system.state_indices.tolist(), system.state_names, strict=True))
+    first, *others = (names[index] for index in watch.ranged[order].tolist())
+    field = system.device_states[system.state_names.index(first)].field
+    (low, high), more = watch.ranges[order[0]], " and more" * (len(others) > _NAMED)
+    also = f" (so do {', '.join(others[:_NAMED])}{more})" if others else ""
+    return (
+        f"{first}, its {field.meaning}, leaves the physical range of {low:g} to {high:g} "
+        f"{field.units} at {times[order[0]]:.4g} s and reaches {extremes[order[0]]:.3g}{also}. "
+        "Real equipment would have tripped or failed long before, so the run means nothing from "
+        "then on. Add a governor, a relay or a trip, or end the study sooner."
     )
 
 

@@ -32,7 +32,7 @@ def progress_bar(
 
         def show(time: float) -> None:
             bar.set_postfix_str("", refresh=False)
-            bar.update(min(time, end) - bar.n)
+            bar.update(max(min(time, end) - bar.n, 0.0))
 
         with _watching(compiling):
             yield show

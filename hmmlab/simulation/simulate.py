@@ -31,7 +31,7 @@ from hmmlab.simulation.driver import Driver
 from hmmlab.simulation.event_table import protection_notes
 from hmmlab.simulation.limits import require_feasible
 from hmmlab.simulation.migration import fitted_snapshots
-from hmmlab.simulation.overvoltage import overvoltage
+from hmmlab.simulation.overvoltage import impossible_states, overvoltage
 from hmmlab.simulation.progress import compilation_count, progress_bar
 from hmmlab.simulation.relays import Relays
 from hmmlab.simulation.ringing import ringing
@@ -226,6 +226,8 @@ class Run:
             **solver.findings,
             **stored(log.memories),
         }
+        if impossible := impossible_states(solver):
+            attributes["doubt"] = f"{impossible} {attributes.get('doubt', '')}".strip()
         result = xr.Dataset(variables | kept, coordinates | labels, attributes)
         result.attrs["ringing"] = ringing(result, study.grid) if finished else ""
         result.attrs["wall_time"] = working_time() - self._started

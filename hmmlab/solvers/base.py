@@ -48,6 +48,7 @@ class Solver:
     fastest = 5e-7
     # Steps above the micro-solver's count as the middle gear up to this many seconds.
     longest_middle_step = 0.0
+    step = 0.0  # s, of a method whose step is fixed
     # What to tell the user when a run diverges.
     remedy = "Check the parameters of the devices there."
 
@@ -67,6 +68,8 @@ class Solver:
         self.system, self.recorder = system, recorder
         self.controllers = Controllers(system)
         recorder.clocks = self.controllers.clocks
+        states = system.device_states
+        recorder.watch.follow({s.index: s.field.physical for s in states if s.field.physical})
         self.findings: dict[str, Any] = {}  # further attributes of the result
         self.notes: list[str] = []  # what the user should know of the method in this run
         self.oscillations: list[Oscillation] = []

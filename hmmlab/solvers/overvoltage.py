@@ -1,8 +1,9 @@
-"""The watch for a bus that stays at a voltage which no real grid would bear."""
+"""The watch for what no real grid would bear: a bus's voltage, or a state beyond its range."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -20,15 +21,32 @@ class Watch(Struct):
     cycle: float  # s
     spells: np.ndarray  # (bus, 2): when its last spell began, and when it was last too high
     found: np.ndarray  # (bus, 2): the start of its first spell of over a cycle, and its peak since
+    ranged: np.ndarray  # the states that have a physical range
+    ranges: np.ndarray  # (state, 2)
+    beyond: np.ndarray  # (state, 2): when it first left its range, and its largest value outside
     seen: float = 0.0  # the time of the last look
+
+    def follow(self, ranges: Mapping[int, tuple[float, float]]) -> None:
+        """Watch the states at these indices too."""
+        self.ranged = np.array(list(ranges), dtype=np.int64)
+        self.ranges = np.array(list(ranges.values()), dtype=float).reshape(-1, 2)
+        self.beyond = np.full((len(ranges), 2), [np.inf, 0])
 
 
 def new_watch(buses: int, frequency: float) -> Watch:
-    return Watch(1 / frequency, np.full((buses, 2), -np.inf), np.full((buses, 2), [np.inf, 0]))
+    spells, found = np.full((buses, 2), -np.inf), np.full((buses, 2), [np.inf, 0])
+    return Watch(1 / frequency, spells, found, np.zeros(0, np.int64), *np.zeros((2, 0, 2)))
 
 
 @internal
 def watch_buses(layout: Layout, watch: Watch, state: np.ndarray, t: float) -> None:
+    for i in range(len(watch.ranged)):
+        value, beyond = state[watch.ranged[i]], watch.beyond[i]
+        if value < watch.ranges[i, 0] or value > watch.ranges[i, 1]:
+            beyond[0], beyond[1] = (
+                min(beyond[0], t),
+                value if abs(value) > abs(beyond[1]) else beyond[1],
+            )
     pairs, spells, found = state[layout.pairs : layout.buses_end], watch.spells, watch.found
     zeros, before = state[layout.zeros : layout.zeros + len(spells)], watch.seen
     watch.seen = t

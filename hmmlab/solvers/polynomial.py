@@ -17,8 +17,8 @@ class Polynomial(Struct):
     """Row k of `table` is the coefficient of sᵏ, where time is start + scale · s."""
 
     table: np.ndarray  # with a spare row
-    order: int
-    scratch: np.ndarray  # room for one entry's coefficients and its probes
+    order: int = 0
+    scratch: np.ndarray  # type: ignore[misc]  # room for one entry's coefficients and its probes
     start: float = 0.0
     scale: float = 1.0
     end: int = 0  # the entries from here on are zero
@@ -26,7 +26,7 @@ class Polynomial(Struct):
 
 def new_polynomial(layout: Layout, order: int) -> Polynomial:
     table, scratch = aligned(order + 2, layout.width), np.zeros(order + 1 + PROBES)
-    return Polynomial(table, order, scratch, end=layout.guards)
+    return Polynomial(table, order=order, scratch=scratch, end=layout.guards)
 
 
 @internal

@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.compile.intrinsics import load16, sizes, store, times, times_plus
-from hmmlab.compile.jit import internal
+from hmmlab.compile.jit import inlined, internal
 from hmmlab.solvers.polynomial import PROBES, Polynomial
 
 _FRACTIONS = np.arange(1, PROBES + 1) / PROBES
@@ -62,28 +62,40 @@ def first_zero(scratch: np.ndarray, order: int, span: float) -> float:
 
 
 @internal
-def _first_below(step: Polynomial, guard: int, span: float, margin: float) -> float:
+def first_below(step: Polynomial, guard: int, span: float, margin: float) -> float:
     scratch = step.scratch
     for k in range(step.order + 1):
         scratch[k] = step.table[k, guard]
     scratch[0] = max(scratch[0], 0.0) + margin
-    return first_descent(scratch, step.order, span)
+    found, probes = first_descent(scratch, step.order, span), scratch[step.order + 1 :]
+    before, now = scratch[0], probes[0]
+    for probe in range(1, PROBES):  # only near zero can it dip below between two probes
+        if 0 <= min(before, min(now, probes[probe])) < 0.25 * (before - 2 * now + probes[probe]):
+            return first_zero(scratch, step.order, span)
+        before, now = now, probes[probe]
+    return found
+
+
+@inlined
+def may_switch(step: Polynomial, guard: int, margin: float) -> bool:
+    """Once `first_switch` has found how far each event function can move."""
+    return step.table[step.order + 1, guard] > step.table[0, guard] + margin
 
 
 @internal
 def first_switch(system: CompiledSystem, step: Polynomial, span: float, margin: float) -> float:
     """Where an event function first falls below -margin; else inf. Overwrites row order + 1."""
     first, last, table, order = system.layout.guards, system.layout.reports, step.table, step.order
-    reach, width = table[order + 1, first:last], table.shape[1]
+    width = table.shape[1]
     for column in range(first, last, 16):
         total = sizes(load16(table, order * width + column))
         for k in range(order - 1, 0, -1):
             total = times_plus(total, span, sizes(load16(table, k * width + column)))
         store(table, (order + 1) * width + column, times(total, span))
     found = np.inf
-    for i in range(len(reach)):
-        if reach[i] > table[0, first + i] + margin:
-            found = min(found, _first_below(step, first + i, min(span, found), margin))
+    for guard in range(first, last):
+        if may_switch(step, guard, margin):
+            found = min(found, first_below(step, guard, min(span, found), margin))
     return found
 
 
@@ -95,7 +107,7 @@ def first_trigger_switch(
     jump, but a trigger's delay passes in full into the time of its action."""
     found = np.inf
     for guard in system.trigger_guards:
-        found = min(found, _first_below(step, guard, min(span, found), margin))
+        found = min(found, first_below(step, guard, min(span, found), margin))
     return found
 
 

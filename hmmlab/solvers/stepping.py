@@ -7,6 +7,7 @@ import numpy as np
 from hmmlab.circuit.compiled import CompiledSystem, largest
 from hmmlab.circuit.layout import Layout
 from hmmlab.compile.jit import inlined, internal
+from hmmlab.solvers.overvoltage import watch_buses
 from hmmlab.solvers.polynomial import Polynomial
 from hmmlab.solvers.recorder import (
     Recorder,
@@ -67,4 +68,5 @@ def finish_step(
             interpolate(step, sampler)
             record(system, recorder, sampler, micro_step, macro_step)
         count_micro_step(recorder, reached)
+        watch_buses(system.layout, recorder.watch, state, reached)
     return status

@@ -8,7 +8,8 @@ from hmmlab.circuit.system import System
 from hmmlab.compile.jit import compiled
 from hmmlab.compile.structs import Struct
 from hmmlab.results.channels import Channels
-from hmmlab.simulation.driver import Driver, Trail
+from hmmlab.simulation.checkpoints import Checkpoints
+from hmmlab.simulation.driver import Driver
 from hmmlab.simulation.simulate import _solver_class
 from hmmlab.solvers.recorder import new_sampler
 
@@ -23,7 +24,7 @@ def test_a_measurement_reads_what_the_output_does_and_changes_no_step(method):
         measurement = new_sampler(system.layout, measured, triples)
         measurement.connect(system.layout, measurement.meters)
         recorder = Channels(system, {"bus_voltage": [9]}).recorder(times, measurement)
-        Driver(kind(system, recorder, kind.checked({})), Trail()).run(end, lambda time: None)
+        Driver(kind(system, recorder, kind.checked({})), Checkpoints()).run(end, lambda time: None)
         steps.append(recorder.variables())
     assert steps[0] == steps[1]
     assert not measurement.whole

@@ -152,7 +152,7 @@ class Hmm(Solver):
             self.findings["landing_error"] = miss
             if miss > _LARGEST_MISS:
                 self._doubt(f"the one to {landed:.4g} s missed a bus voltage by {miss:.2g} pu")
-        for hertz in _forcing(self.interval):
+        for hertz in self.interval.topology.forcing:
             if hertz * self.options["window"] > _MOST_FORCING:
                 self._doubt(f"an injection drives it at {hertz:g} Hz in the rotating frame")
 
@@ -197,16 +197,3 @@ def _oscillatory(interval: SwitchingInterval) -> list[str]:
     system, live = interval.system, interval.topology.in_service
     states = zip(system.state_names, system.device_states, strict=False)
     return [name for name, s in states if isinstance(s.field, Oscillatory) and live[s.device]]
-
-
-def _forcing(interval: SwitchingInterval) -> list[float]:
-    """The frequencies of the injections that are on, as the rotating frame sees them."""
-    grid = interval.system.grid
-    started = interval.topology.in_service[len(grid.generators) :][
-        : len(interval.system.injections)
-    ]
-    return [
-        event.frequency if event.modulated else abs(event.frequency - grid.frequency)
-        for event, on in zip(interval.system.injections, started, strict=True)
-        if on and event.amplitude
-    ]

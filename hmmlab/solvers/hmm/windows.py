@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -48,8 +49,9 @@ class Windows(Struct):
 def new_windows(
     park: Park, kernel: Kernel, control: StepControl, fixed: float, start: float, drift: Drift
 ) -> Windows:
-    arrays = [*(aligned(park.size) for _ in range(6)), *aligned(2, park.layout.width)]
-    windows = Windows(kernel.offsets, kernel.slope, control, fixed, *arrays, drift)
+    arrays: list[Any] = [aligned(park.size) for _ in range(6)]
+    arrays += [*aligned(2, park.layout.width), drift]
+    windows = Windows(kernel.offsets, kernel.slope, control, fixed, *arrays)
     windows.start, windows.proposed = start, control.first
     return windows
 

@@ -30,6 +30,8 @@ class Terminals(Struct):
     buses: np.ndarray  # where α of its voltage lies in the state vector
     inductive: np.ndarray  # step / 2L of its stator or filter
     direct: np.ndarray  # of a current that follows the voltage with no state between
+    read: np.ndarray  # α of each pair of the circuit that a device reads
+    read_zeros: np.ndarray
 
 
 class Factors(Struct):
@@ -58,11 +60,14 @@ def terminals(interval: SwitchingInterval, step: float) -> Terminals:
         moved[states] += step / 2 * (changed - rates)[states]
         field(interval.compiled, moved, changed, 0.0, KEEP)
         direct[..., axis], inductive[..., axis] = (rest - nudged)[ports], (rest - moved)[ports]
+    read = np.unique(system.terminals).astype(np.uint32)
     return Terminals(
         system.ports.astype(np.uint32),
         buses.astype(np.uint32),
         _of_stiffer_axis(inductive),
         _of_stiffer_axis(direct),
+        read[(read >= system.layout.pairs) & (read < system.layout.zeros)],
+        read[read >= system.layout.zeros],
     )
 
 

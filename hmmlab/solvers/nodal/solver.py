@@ -55,7 +55,7 @@ def _advance(
         interpolating = cut or next_sample(recorder) < reached or len(system.crossing_weights) > 0
         if interpolating:
             copy(state[:end], table[0])
-        trapezoidal_step(system, work, state, t, end)
+        trapezoidal_step(system, work, recorder.clocks.kernels[:, 0], state, t, end)
 
         step.start, step.scale, step.end = t, h, end
         if interpolating:

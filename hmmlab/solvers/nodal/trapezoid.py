@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmlab.circuit.compiled import CompiledSystem, copy, run_devices
+from hmmlab.circuit.compiled import CompiledSystem, copy, group_end, run_devices
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.circuit.packing import Entries, add_entries
 from hmmlab.compile.intrinsics import call_kernel, from_bits, size_bits
 from hmmlab.compile.jit import internal
-from hmmlab.compile.lanes import BLOCKS, FIELD, LANES, OBSERVE, PORTS
+from hmmlab.compile.lanes import FIELD, OBSERVE, PORTS, STATES
 from hmmlab.compile.pointwise import DECIDE, KEEP
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.nodal.companion import (
@@ -68,7 +68,7 @@ def new_work(interval: SwitchingInterval, step: float) -> Work:
 
 @internal
 def restart(system: CompiledSystem, work: Work, state: np.ndarray, t: float) -> None:
-    """Make ready to step from the state vector that the last step did not leave."""
+    """Make ready to step from a state that the last step did not leave."""
     run_devices(system, FIELD, state, work.slopes[0], t, DECIDE)
     copy(state[: system.layout.states], work.history)
 
@@ -84,7 +84,7 @@ def refresh(
             group[FIELD], group, system.terminals, system.constants, state, state, work.slopes[0],
             0, DECIDE, t, 1.0,
         )  # fmt: skip
-        for port in range(group[PORTS], group[PORTS] + 2 * LANES * group[BLOCKS]):
+        for port in range(group[PORTS], group_end(system, groups[i], PORTS, system.layout.states)):
             work.history[port] = state[port]
 
 
@@ -106,8 +106,22 @@ def _predict(layout: Layout, work: Work, state: np.ndarray) -> None:
     guess, trial = work.guess[part], work.trial[part]
     for i in range(len(states)):
         guess[i] = trial[i] = states[i] + h * slopes[i]
-    for bus in work.devices.buses:
-        _set_pair(work.trial, bus, complex(work.turn[0], work.turn[1]) * _pair(state, bus))
+    for at in work.devices.read:
+        _set_pair(work.trial, at, complex(work.turn[0], work.turn[1]) * _pair(state, at))
+    for at in work.devices.read_zeros:
+        work.trial[at] = state[at]
+
+
+@internal
+def _improve_guess(system: CompiledSystem, work: Work, number: int, reached: float) -> None:
+    """By Heun's rule. A held phase voltage bends a current, so Euler's costs a second pass."""
+    group, trial, before, after = system.groups[number], work.trial, work.slopes[0], work.slopes[1]
+    call_kernel(
+        group[FIELD], group, system.terminals, system.constants, trial, trial, after, 0, KEEP,
+        reached, 1.0,
+    )  # fmt: skip
+    for i in range(group[STATES], group_end(system, number, STATES, system.layout.pairs)):
+        work.guess[i] = trial[i] = trial[i] + work.step / 2 * (after[i] - before[i])
 
 
 @internal
@@ -119,10 +133,11 @@ def _solve_network(
     ports, buses = work.devices.ports, work.devices.buses
     inductive, direct = work.devices.inductive, work.devices.direct
     run_devices(system, OBSERVE, trial, trial, reached, KEEP)
+    for i in range(layout.states):
+        sums[i] = work.history[i] + trial[i]
     for i in range(len(ports)):
         port, voltages = ports[i], _pair(state, buses[i]) + _pair(trial, buses[i])
-        currents = _pair(work.history, port) + _pair(trial, port)
-        _set_pair(sums, port, currents + (inductive[i] + direct[i]) * voltages)
+        _set_pair(sums, port, _pair(sums, port) + (inductive[i] + direct[i]) * voltages)
     pairs, pair_sums = state[layout.pairs : layout.zeros], sums[layout.pairs :]
     zeros, zero_sums = state[layout.zeros : end], sums[layout.zeros :]
     for i in range(len(pairs)):
@@ -135,15 +150,17 @@ def _solve_network(
 
 @internal
 def _correct_devices(
-    system: CompiledSystem, work: Work, state: np.ndarray, reached: float
+    system: CompiledSystem, work: Work, state: np.ndarray, reached: float, end: int
 ) -> float:
     """Apply the trapezoidal rule at the voltages found. Returns how far the guess moved."""
     ports, buses, inductive = work.devices.ports, work.devices.buses, work.devices.inductive
     for i in range(len(ports)):
         voltage = _pair(work.sums, buses[i]) - _pair(state, buses[i])
         _set_pair(work.guess, ports[i], inductive[i] * (_pair(work.trial, buses[i]) - voltage))
-    for bus in buses:
-        _set_pair(work.trial, bus, _pair(work.sums, bus) - _pair(state, bus))
+    for at in work.devices.read:
+        _set_pair(work.trial, at, _pair(work.sums, at) - _pair(state, at))
+    for at in work.devices.read_zeros:
+        work.trial[at] = work.sums[2 * at - system.layout.zeros] - state[at] if at < end else 0.0
     run_devices(system, FIELD, work.trial, work.slopes[1], reached, DECIDE)
 
     part, half, moved = slice(system.layout.states, system.layout.pairs), work.step / 2, 0
@@ -154,6 +171,9 @@ def _correct_devices(
         corrected = states[i] + half * (before[i] + after[i]) if free else limited[i]
         moved = max(moved, size_bits(corrected - limited[i]))
         guess[i], limited[i] = corrected if free else guess[i], corrected
+    for i in range(system.layout.states):  # and how far each current is from what the network took
+        taken = work.sums[i] - work.history[i]
+        moved = max(moved, size_bits(work.trial[i] + work.guess[i] - taken))
     return from_bits(moved)
 
 
@@ -177,12 +197,14 @@ def _accept(layout: Layout, work: Work, state: np.ndarray, end: int) -> None:
 
 @internal
 def trapezoidal_step(
-    system: CompiledSystem, work: Work, state: np.ndarray, t: float, end: int
+    system: CompiledSystem, work: Work, sampled: np.ndarray, state: np.ndarray, t: float, end: int
 ) -> None:
-    """One whole step from the time `t`."""
+    """One whole step from the time `t`. `sampled` are the groups with discrete states."""
     _predict(system.layout, work, state)
+    for i in range(len(sampled)):
+        _improve_guess(system, work, sampled[i], t + work.step)
     for _ in range(_MOST_PASSES):
         _solve_network(system, work, state, t + work.step, end)
-        if _correct_devices(system, work, state, t + work.step) < _SETTLED:
+        if _correct_devices(system, work, state, t + work.step, end) < _SETTLED:
             break
     _accept(system.layout, work, state, end)

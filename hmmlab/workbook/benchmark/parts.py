@@ -76,6 +76,9 @@ PARTS = {
         "Against another version", lambda asked: processes.beside(asked.release, asked.cases)
     ),
     "start": Part("Time to a first result", lambda _: processes.first_results()),
+    "boxes": Part(
+        "Compiled controllers on the 39-bus grid", lambda _: _module("black_boxes").measure()
+    ),
     "sweep": Part("A sweep on two cores", _sweep),
     "heyoka-search": Part("heyoka's settings", partial(_heyoka, searching=True), by_default=False),
 }
