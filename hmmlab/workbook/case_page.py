@@ -34,8 +34,9 @@ class Case:
 
     def measure(self, folder: str = "") -> None:
         benchmark = plan.benchmark(self.name, self.size)
-        runs = experiment.Experiment.of(self.study, benchmark, self.size, experiment.DRAWN)
-        runs.make(self.runs.values(), keep=[self.runs[name] for name in DRAWN])
+        drawn = [self.runs[name] for name in DRAWN]
+        runs = experiment.Experiment.of(self.study, benchmark, self.size, drawn)
+        runs.make(self.runs.values())
         self.waves = {"benchmark": runs.benchmark} | {n: runs.results[self.runs[n]] for n in DRAWN}
         self.measured = runs.finish(self.runs["hmm"], parameters.folder("folder", folder))
         (scores,) = self.measured.datasets[self.name]

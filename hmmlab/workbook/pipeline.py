@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import json
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -15,12 +17,16 @@ from hmmlab.errors import InputError
 from hmmlab.files import replacing
 from hmmlab.workbook import records
 from hmmlab.workbook.contents import Job
-from hmmlab.workbook.execute import Kernel, execute, parameters_of
+from hmmlab.workbook.execute import Kernel, execute, kernel_environment, parameters_of
 from hmmlab.workbook.index import write_index
 from hmmlab.workbook.pages import notebook_page, write_text
 from hmmlab.workbook.timing import alone
 
 Say = Callable[[str], None]
+# The solvers that the first case needs last. With no delay, hmm compiles only its own part.
+_COMPILE = """import hmmlab as hl
+for method, options in {"hmm": {"delay": 0}, "nodal": {}, "rk45": {}}.items():
+    hl.simulate(hl.Scenario(hl.load("kundur_ibr"), [], 0.01), method, **options)"""
 
 
 def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) -> list[Job]:
@@ -31,7 +37,8 @@ def build(jobs: Sequence[Job], listed: Sequence[Job], folder: Path, say: Say) ->
         parameters_of(job)
         _protect(folder / f"{job.name}.ipynb")
     (folder / "runs").mkdir(parents=True, exist_ok=True)
-    with _sole_writer(folder):
+    cases = [job for job in jobs if job.section == "Cases" and records.reason_to_run(folder, job)]
+    with _sole_writer(folder), _compiling() if len(cases) > 1 else contextlib.nullcontext():
         failed, kernel = [], Kernel(folder)
         try:
             for position, job in enumerate(jobs):
@@ -96,3 +103,14 @@ def _sole_writer(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """On a second core, while the first case compiles. A failure costs only a later compilation."""
+    command, unread = [sys.executable, "-P", "-c", _COMPILE], subprocess.DEVNULL
+    with subprocess.Popen(command, env=kernel_environment(), stdout=unread, stderr=unread) as own:
+        try:
+            yield
+        finally:
+            own.kill()

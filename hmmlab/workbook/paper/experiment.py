@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -19,7 +19,6 @@ from hmmlab.errors import AccuracyWarning, SimulationError
 from hmmlab.grid.events import Fault
 from hmmlab.results.compare import errors
 from hmmlab.results.dataset import described
-from hmmlab.results.selection import VARIABLES
 from hmmlab.results.storage import save
 from hmmlab.simulation.scenario import Scenario, scenario
 from hmmlab.simulation.simulate import simulate
@@ -29,7 +28,7 @@ from hmmlab.workbook.paper.measured import Measured, case_path, measured_path, s
 from hmmlab.workbook.timing import in_lockstep
 
 RECORD = ["bus_voltage", "branch_current", "speed", "states"]
-DRAWN = [*RECORD, "rotor_angle", "voltage_magnitude"]  # what a case's page shows or stores
+_DRAWN = [*RECORD, "rotor_angle", "voltage_magnitude"]  # what a case's page shows or stores
 SCORES = {
     "end": ("s", "end of the run that was scored"),
     "timed_until": ("s", "end of the run that was timed"),
@@ -69,19 +68,25 @@ class Experiment:
         self._rows: dict[plan.Run, xr.Dataset] = {}
 
     @classmethod
-    def of(cls, study: Scenario, benchmark: plan.Run, size: str, record: list[str]) -> Experiment:
-        """With its two references made side by side."""
-        references = list(dict.fromkeys([benchmark, plan.TIGHT]))
-        run = partial(_quietly, study, sample=measures.sample_times(study), record=record)
-        with ThreadPoolExecutor(2) as pool:
-            results = list(pool.map(run, references))
-        experiment = cls(study, results[-1], results[0], size)
-        experiment.add(benchmark, results[0])
+    def of(
+        cls, study: Scenario, benchmark: plan.Run, size: str, drawn: Sequence[plan.Run] = ()
+    ) -> Experiment:
+        """With its two references, and with the runs to be `drawn`, which stay in `results`."""
+        runs = list(dict.fromkeys([benchmark, plan.TIGHT, *drawn]))
+        times, record = measures.sample_times(study), _DRAWN if drawn else RECORD
+        made = _two_at_a_time(lambda run: _outcome(study, run, times, record), runs)
+        for reference in (benchmark, plan.TIGHT):
+            if isinstance(made[reference], SimulationError):
+                raise made[reference]
+        experiment = cls(study, made[plan.TIGHT], made[benchmark], size)
+        for run in (benchmark, *drawn):
+            experiment.add(run, made[run])
+        experiment.results = {run: _as_far_as_it_went(made[run]) for run in drawn}
         return experiment
 
     def add(self, run: plan.Run, outcome: xr.Dataset | SimulationError) -> None:
         """Score a run's result, or note where it diverged."""
-        result = outcome.result if isinstance(outcome, SimulationError) else outcome
+        result = _as_far_as_it_went(outcome)
         taken = slice(result.sizes["time"])
         benchmark, tight = self.benchmark.isel(time=taken), self.tight.isel(time=taken)
         of_states = measures.state_errors(result, benchmark)
@@ -101,29 +106,16 @@ class Experiment:
         columns = {k: described((), float(scores.get(k, np.nan)), *v) for k, v in SCORES.items()}
         self._rows[run] = row.assign({**columns, "doubt": result.attrs.get("doubt", "")})
 
-    def make(self, runs: Iterable[plan.Run], keep: Sequence[plan.Run] = ()) -> None:
-        """Simulate and score those of `runs` that are not there yet. Untimed, so two at a time.
+    def make(self, runs: Iterable[plan.Run]) -> None:
+        """Simulate and score those of `runs` that are not there yet."""
 
-        Those of `keep` record all that the tight run has, and stay in `results`.
-        """
-
-        def made(run: plan.Run) -> None:
-            whole = run in keep
-            end = self.study.duration if whole else plan.scored_until(self.study, self.size, run)
-            record = [name for name in VARIABLES if name in self.tight] if whole else RECORD
+        def scored(run: plan.Run) -> None:
+            end = plan.scored_until(self.study, self.size, run)
             times = self.tight.time.sel(time=slice(end)).values
-            try:
-                self.add(run, result := _quietly(cut(self.study, end), run, times, record))
-            except SimulationError as error:
-                self.add(run, error)
-                result = error.result
-            self.results |= {run: result} if whole else {}
+            self.add(run, _outcome(cut(self.study, end), run, times, RECORD))
 
-        order, pool = list(dict.fromkeys([*self._rows, *runs])), ThreadPoolExecutor(2)
-        try:
-            list(pool.map(made, order[len(self._rows) :]))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        order = list(dict.fromkeys([*self._rows, *runs]))
+        _two_at_a_time(scored, order[len(self._rows) :])
         self._rows = {run: self._rows[run] for run in order}
 
     def timed(self, left_out: Iterable[plan.Run] = (), taylor: float | None = None) -> xr.Dataset:
@@ -229,7 +221,7 @@ def _extend(
     if not (wanted := [run for run in runs if not measured.has(case, run)]):
         return
     study = cut(scenario(case), plan.TRIAL_DURATION) if size == "trial" else scenario(case)
-    experiment = Experiment.of(study, benchmark, size, RECORD)
+    experiment = Experiment.of(study, benchmark, size)
     experiment.make(wanted)
     known = measured.has(case, plan.TAYLOR)
     taylor = measured.seconds(case, plan.TAYLOR).median if known else None
@@ -249,6 +241,26 @@ def store(dataset: xr.Dataset, path: Path) -> None:
 def cut(study: Scenario, end: float) -> Scenario:
     """The study as far as `end`."""
     return replace(study, events=[e for e in study.events if e.at < end], duration=end)
+
+
+def _two_at_a_time(work: Callable[[plan.Run], Any], runs: list[plan.Run]) -> dict[plan.Run, Any]:
+    """For runs that are not timed."""
+    pool = ThreadPoolExecutor(2)
+    try:
+        return dict(zip(runs, pool.map(work, runs), strict=True))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _outcome(study: Scenario, run: plan.Run, *output: Any) -> xr.Dataset | SimulationError:
+    try:
+        return _quietly(study, run, *output)
+    except SimulationError as error:
+        return error
+
+
+def _as_far_as_it_went(outcome: xr.Dataset | SimulationError) -> xr.Dataset:
+    return outcome.result if isinstance(outcome, SimulationError) else outcome
 
 
 def _quietly(study: Scenario, run: plan.Run, sample: Any, record: Any) -> xr.Dataset:
