@@ -23,7 +23,7 @@ from hmmlab.compile.lanes import LANES
 from hmmlab.devices import Inverter, Speed, State, Timer
 from hmmlab.devices.unit import TERMINALS, Tap
 from hmmlab.errors import InputError
-from hmmlab.grid.events import CurrentInjection, Event
+from hmmlab.grid.events import Event
 from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow.solution import PowerFlow, solve_power_flow
 from hmmlab.grid.schedule import Schedule
@@ -90,13 +90,15 @@ class System:
         self.outputs: list[np.ndarray] = []
         # Indices among the constants of each device's "in service", which its frame follows.
         self.service_slots = np.empty(len(self.devices), dtype=int)
-        for group, row in zip(self.groups, self.table, strict=True):
+        for group, extent in zip(self.groups, self.table, strict=True):
             block, lane = np.divmod(np.arange(len(group.members))[:, None], LANES)
             pairs = (block * (count := 1 + len(group.program.feeds)) + np.arange(count)) * LANES
-            self.outputs.append(row[lanes.PORTS] + 2 * (pairs + lane))
+            self.outputs.append(extent[lanes.PORTS] + 2 * (pairs + lane))
             self.ports[group.members] = self.outputs[-1][:, 0]
             stored = len(group.program.constants) + len(group.program.switches)
-            self.service_slots[group.members] = row[lanes.CONSTANTS] + group.offsets(stored)[:, 0]
+            self.service_slots[group.members] = (
+                extent[lanes.CONSTANTS] + group.offsets(stored)[:, 0]
+            )
         self.frame_slots = self.service_slots + LANES
         # By group: where each member's (bus, then taps) lie in the state vector.
         self.inputs = [self._inputs(group) for group in self.groups]
@@ -111,10 +113,6 @@ class System:
     @property
     def timetable(self) -> Schedule:
         return self.schedule
-
-    @property
-    def injections(self) -> list[CurrentInjection]:
-        return list(self.schedule.of(CurrentInjection).values())
 
     def topology(
         self,
@@ -191,8 +189,8 @@ class System:
 
     def located(self, column: int, quantities: str) -> Iterator[tuple[Group, np.ndarray]]:
         """Each group, with the index of its program's `quantities` by (member, quantity)."""
-        for group, row in zip(self.groups, self.table, strict=True):
-            yield group, row[column] + group.offsets(len(getattr(group.program, quantities)))
+        for group, extent in zip(self.groups, self.table, strict=True):
+            yield group, extent[column] + group.offsets(len(getattr(group.program, quantities)))
 
     @cached_property
     def device_states(self) -> list[DeviceState]:
@@ -228,15 +226,18 @@ class System:
 
     def at_rest(self) -> np.ndarray:
         """The state vector at time 0."""
-        row = aligned(self.layout.width)
+        vector = aligned(self.layout.width)
         for group, start in zip(self.groups, self.table[:, lanes.STATES], strict=True):
             members = [self.devices[member] for member in group.members]
             values = [[one.initial(state.key) for one in members] for state in group.program.states]
             flat = group.in_lanes(np.reshape(values, (-1, len(members))))
-            row[start : start + len(flat)] = flat
-        row[self.elements[:, 0]], row[self.elements[:, 1]] = self.phasors.real, self.phasors.imag
-        row[self.elements[:, 2]] = self._zeros
-        return row
+            vector[start : start + len(flat)] = flat
+        vector[self.elements[:, 0]], vector[self.elements[:, 1]] = (
+            self.phasors.real,
+            self.phasors.imag,
+        )
+        vector[self.elements[:, 2]] = self._zeros
+        return vector
 
     def constants(self, topology: Topology, further: Mapping[tuple[int, str], float]) -> np.ndarray:
         """What the kernels read. `further` changes are added to the topology's."""

@@ -61,7 +61,7 @@ class Driver:
         self.solver, self.checkpoints, self._relays = solver, checkpoints, relays
         self.system, self.recorder = solver.system, solver.recorder
         self._probes, self._piece = probes or Probes(self.system, ()), _FIRST_PIECE
-        self._speeds = solver.fastest, getattr(solver, "step", 0.0)
+        self._speeds = solver.fastest, solver.step
         self._initial, self.state = resting(self.system, *self._speeds)
         self._interval = self._initial
         self._connected: object = None  # the matrix that the meters are for

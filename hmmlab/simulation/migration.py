@@ -61,16 +61,16 @@ def fitted_snapshots(
     lacking = ~known[len(of_devices) :: 3]
     origins = {at: origin for at, origin in system.circuit.origins.items() if lacking[at]}
     lacking[list(origins)], rest[system.elements] = False, 0
-    rows = {time: rest.copy() for time in stored}
-    for time, row in rows.items():
-        row[indices[known]] = stored[time][sources[known]]
+    vectors = {time: rest.copy() for time in stored}
+    for time, vector in vectors.items():
+        vector[indices[known]] = stored[time][sources[known]]
         for element, origin in origins.items():
-            row[system.elements[element]] = combined(
+            vector[system.elements[element]] = combined(
                 origin, partial(_element, column, stored[time])
             )
     if format_1 and system.network.parasitics.inverse_bandwidth:
-        _move_to_todays_circuit(system, rows, lacking, opened)
-    return {time: row[indices] for time, row in rows.items()}
+        _move_to_todays_circuit(system, vectors, lacking, opened)
+    return {time: vector[indices] for time, vector in vectors.items()}
 
 
 def _with_shared_resistors(
@@ -110,19 +110,21 @@ def _require_same_models(
 
 def _move_to_todays_circuit(
     system: System,
-    rows: Mapping[float, np.ndarray],
+    vectors: Mapping[float, np.ndarray],
     lacking: np.ndarray,
     opened: Mapping[str, float],
 ) -> None:
-    """Scale each element as its value at rest has changed, and let the `lacking` ones be steady."""
+    """Scale each element as its steady value has changed, and let the `lacking` ones be steady."""
     width, (alpha, beta, _) = system.layout.width, system.elements.T
-    then = rows[0.0][alpha] + 1j * rows[0.0][beta] if 0.0 in rows else system.phasors
+    then = vectors[0.0][alpha] + 1j * vectors[0.0][beta] if 0.0 in vectors else system.phasors
     alike = abs(system.phasors - then) < abs(then) / 2
     factors = np.where(alike, system.phasors, 1) / np.where(alike, then, 1)
     turn, unknown = quarter_turn(system.elements, width), system.elements[lacking, :2].ravel()
-    for time, row in rows.items():
-        scaled = factors * (row[alpha] + 1j * row[beta])
-        row[alpha], row[beta] = scaled.real, scaled.imag
+    for time, vector in vectors.items():
+        scaled = factors * (vector[alpha] + 1j * vector[beta])
+        vector[alpha], vector[beta] = scaled.real, scaled.imag
         interval = SwitchingInterval(system, system.topology(time - _JUST, opened), Solver.fastest)
         steady = (interval.matrix - system.omega0 * interval.mass @ turn).tocsr()
-        row[unknown] -= splu(steady[unknown][:, unknown].tocsc()).solve((steady @ row)[unknown])
+        vector[unknown] -= splu(steady[unknown][:, unknown].tocsc()).solve(
+            (steady @ vector)[unknown]
+        )

@@ -191,6 +191,26 @@ def test_a_reclosure_may_count_on_a_relay():
         run([relay, hl.BranchClose("1-2:1", 0.05)], 0.1)
 
 
+def test_a_relay_on_a_line_that_never_closes_is_refused():
+    grid = FEEDER.with_branch_changed("1-2:2", in_service=False)
+    relay = hl.Relay("current", "2-1:2", above=0.1)
+    with pytest.raises(hl.InputError, match="never in service"):
+        hl.Scenario(grid, [relay], 0.1)
+    assert 0.05 < run([relay, hl.BranchClose("1-2:2", 0.05)], 0.1, grid=grid).relay_time < 0.07
+
+
+def test_a_user_can_measure_a_quantity_of_their_own():
+    class Residual(hl.Measurement):
+        quantity = "residual voltage"
+
+        def extremes(self, voltages):
+            return (abs(voltages.sum(axis=0)),) * 2
+
+    faults = [hl.Fault(2, 0.02, 0.02), hl.Fault(2, 0.1, 0.05, phases="a")]
+    result = run([*faults, hl.Relay("residual voltage", 2, above=0.3, at=0.08)], 0.2)
+    assert 0.1 <= result.relay_time < 0.1 + CYCLE / 2
+
+
 def test_a_limit_that_is_passed_from_the_start_is_told():
     with pytest.warns(hl.ProtectionWarning, match="past its limit in the steady state"):
         assert run([hl.Relay("voltage", 2, below=200, delay=0.05)], 0.1).relay_time == 0.05

@@ -82,18 +82,16 @@ def with_motors(
     demands: dict[int, float] = defaultdict(float)
     for load in grid.loads:
         demands[load.bus] += load.demand(voltages[load.bus] or 1.0).real
-    loads, motors = list(grid.loads), list(grid.components)
-    for bus, demand in ((bus, demand) for bus, demand in demands.items() if demand > 0):
-        rating = share * demand / loading
-        drawn = rating * model.demand(complex(voltages[bus] or 1.0), complex(loading))
-        first = next(at for at, load in enumerate(loads) if load.bus == bus)
-        loads[first] = _less(loads[first], drawn)
-        mva = rating * grid.base_mva
+    driven = {bus: share * demand for bus, demand in demands.items() if demand > 0}
+    motors, reactive = list(grid.components), {}
+    for bus, power in driven.items():
+        drawn = model.demand(complex(voltages[bus] or 1.0), complex(loading))
+        reactive[bus], mva = 1j * drawn.imag * power / loading, power / loading * grid.base_mva
         motors.append(Attachment((bus,), PART_OF_THE_LOAD, model, mva, loading * mva))
-    return replace(grid, loads=tuple(loads), components=tuple(motors))
 
+    def rest_of(load: Load) -> Load:
+        parts = load.power - reactive.pop(load.bus, 0), load.current, load.admittance
+        return Load(load.bus, *(part - share * part.real for part in parts))
 
-def _less(load: Load, power: complex) -> Load:
-    left = load.power - power
-    # Rounding must not leave a negative load.
-    return replace(load, power=complex(left.real * (abs(left.real) > 1e-9 * power.real), left.imag))
+    loads = tuple(rest_of(load) if load.bus in driven else load for load in grid.loads)
+    return replace(grid, loads=loads, components=tuple(motors))

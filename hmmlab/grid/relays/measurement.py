@@ -12,6 +12,7 @@ import numpy as np
 from hmmlab.errors import InputError
 from hmmlab.grid.data import GridData
 from hmmlab.grid.equipment import Branch
+from hmmlab.grid.events import BranchClose
 
 SAMPLES = 8  # in a cycle of the nominal frequency; the filters below are written for this many
 MEMORY = 2 * SAMPLES  # no measurement looks further back
@@ -19,7 +20,11 @@ MEASUREMENTS: dict[str, type[Measurement]] = {}
 
 
 class Measurement:
-    """One quantity, at all the `places` where a study's relays watch it."""
+    """One quantity, at all the `places` where a study's relays watch it.
+
+    A subclass gives its `quantity` a name and defines `extremes`. Unless it overrides `located`
+    and `signals`, it samples the three voltages of a bus, eight times in a cycle.
+    """
 
     quantity: ClassVar[str]
     units: ClassVar[str] = "pu"
@@ -37,6 +42,10 @@ class Measurement:
     def located(cls, grid: GridData, where: Any) -> Any:
         """A relay's `where`, checked and spelt in full. By default it is a bus."""
         return grid.buses[grid.bus_index(where)].number
+
+    @classmethod
+    def check_among(cls, where: Any, events: Sequence[Any], grid: GridData) -> None:
+        """Raise `InputError` if a study with these events has nothing to measure there."""
 
     def signals(self) -> dict[str, Sequence[Any]]:
         """The variables that it samples, with a label for each place."""
@@ -62,6 +71,13 @@ class BranchMeasurement(Measurement):
             raise InputError(f"{where} has three windings. Name one of them: {legs}.")
         first = int(re.split("[-:]", str(where))[0])
         return f"{first}-{branch.to_bus + branch.from_bus - first}:{branch.circuit}"
+
+    @classmethod
+    def check_among(cls, where: Any, events: Sequence[Any], grid: GridData) -> None:
+        if grid.open_branches and (branch := grid.branches_named(where)[0]) in grid.open_branches:
+            closed = (grid.branches_named(e.branch) for e in events if isinstance(e, BranchClose))
+            if not any(branch in own for own in closed):
+                raise InputError(f"Relay on {where}: that branch is never in service")
 
     @cached_property
     def ends(self) -> list[tuple[Branch, int]]:

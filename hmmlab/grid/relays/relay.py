@@ -92,5 +92,8 @@ class Relay(Event):
         except InputError as error:
             raise InputError(f"Relay on {self.place}: {error}") from None
 
+    def check_among(self, timed: Sequence[Any], events: Sequence[Any], grid: GridData) -> None:
+        self.measurement.check_among(self.where, events, grid)
+
     def actions(self, label: str, grid: GridData) -> Iterator[Action]:
         return iter(())

@@ -29,9 +29,10 @@ class State(Measurement):
             for label, models in owners.items()
             for role, model in models.items()
             for name, field in model.states.items()
-            if isinstance(field, cls.field)
+            if isinstance(field, cls.field) and not isinstance(field, devices.PhaseState)
         ]
-        return checks.choice(cls.quantity, str(where), known)
+        name, bracket, index = str(where).partition("[")  # such as an arrester's "energy[0]"
+        return checks.choice(cls.quantity, name, known) + bracket + index
 
     def signals(self) -> dict[str, Sequence[Any]]:
         return {"states": self.places}
