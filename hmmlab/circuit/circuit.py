@@ -65,7 +65,7 @@ class Circuit:
         self.origins: dict[int, Origin] = {}  # for an element that a stored state lacks
         self.xr_floor = True  # whether lossless paths get a resistance away from the fundamental
         self.floor_entries: list[Stamps] = []  # that resistance, which is among the stamps too
-        self.compensated = np.zeros(0, dtype=bool)  # by bus: whether a series capacitor is near
+        self.compensated = np.zeros(0)  # by bus: the reactance of a series capacitor nearby, or 0
         self._chunks: list[Stamps] = []
 
     @property

@@ -17,7 +17,8 @@ from hmmlab.circuit.xr_floor import HIGHEST_X_OVER_R, add_floor
 
 _DAMPING = 0.05  # of the resistor across an inductor: its current over theirs, at the bandwidth
 _CAPACITOR_INDUCTANCE = 0.1  # of a series capacitor, over the one that rings at the bandwidth
-_DAMPER_LAG = 3.0  # radians at the bandwidth, of that resistor with a capacitor in series
+_DAMPER_LAG = 0.15  # radians of the fundamental, of that resistor with a capacitor in series
+_SLOWEST_RESONANCE = 1 / 3  # of the fundamental; a shunt reactor that rings slower keeps its floor
 
 
 class Paths(NamedTuple):
@@ -80,13 +81,14 @@ def add_paths(circuit: Circuit, all_paths: Paths, inverse_bandwidth: float) -> N
 
 
 def _near_series_capacitor(circuit: Circuit, own: Paths) -> np.ndarray:
-    """Whether all the buses that each path joins are compensated ones."""
+    """Whether each path joins only compensated buses. A shunt must also be small enough."""
     if not circuit.compensated.any():
         return np.zeros(len(own.names), dtype=bool)
-    near = np.ones(len(circuit.positions), dtype=bool)
+    near = np.full(len(circuit.positions), circuit.compensated.max())
     near[: len(circuit.compensated)] = circuit.compensated
     near[list(circuit.joined)] = near[list(circuit.joined.values())]
-    return near[own.nodes].all(axis=1)
+    least = own.impedances[0].imag * _SLOWEST_RESONANCE**2 if own.nodes.shape[1] == 1 else 0.0
+    return near[own.nodes].min(axis=1) > least
 
 
 def _behind_capacitors(circuit: Circuit, own: Paths, inverse_bandwidth: float) -> Paths:
@@ -143,8 +145,7 @@ def _add_parasitics(
         mass=across * susceptance[..., None, None],
         coupling=-across * conductance[..., None, None],
     )
-    lag = _DAMPER_LAG * inverse_bandwidth
-    resonant = resonant & conductance.all(axis=0)
+    lag, resonant = _DAMPER_LAG, resonant & conductance.all(axis=0)
     if resonant.any():  # a capacitor in series with the resistor keeps low frequencies out of it
         own, g = own.where(resonant), conductance[:, resonant]
         blocked = circuit.elements([f"{name} damper" for name in own.names], own.owners)[:, None]
