@@ -114,7 +114,7 @@ def _near(pencil: Pencil, frequency: float, count: int) -> list[Mode]:
     inverse = LinearOperator(mass.shape, lambda x: factors.solve(mass @ x), dtype=complex)
     try:
         values, vectors = eigs(
-            inverse, count, v0=start, tol=1e-10, ncv=min(3 * count + 10, size), maxiter=_RESTARTS
+            inverse, count, v0=start, tol=1e-8, ncv=min(3 * count + 10, size), maxiter=_RESTARTS
         )
     except ArpackNoConvergence as partial:  # within a dense cluster; what it has is exact
         values, vectors = partial.eigenvalues, partial.eigenvectors

@@ -37,7 +37,7 @@ from hmmlab.simulation.relays import Relays
 from hmmlab.simulation.ringing import ringing
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.simulation.serialization import study_json
-from hmmlab.simulation.verification import doubt
+from hmmlab.simulation.verification import verify
 from hmmlab.solvers.base import Solver
 from hmmlab.version import __version__
 
@@ -143,10 +143,9 @@ class Run:
                 driver = self._after_operation(driver, relays)
         solver, checkpoints = driver.solver, driver.checkpoints
         solver.controllers.close()
-        if finished and (opinion := solver.second_opinion(checkpoints.snapshots)):
-            second = partial(_solver_class("auto"), solver.system, options={"tol": opinion.tol})
-            both = checkpoints.until(start), checkpoints
-            solver.findings["doubt"] = doubt(opinion, solver, self.channels, second, both)
+        if finished and (check := solver.verification(checkpoints.snapshots)):
+            bar = partial(progress_bar, f"{self._title}, verifying", start, shown=self._progress)
+            solver.findings["doubt"] = verify(check, driver, self.channels, start, bar)
         result = self._dataset(driver, relays, start, finished)
         for oscillation in solver.oscillations:
             warnings.warn(str(oscillation), OscillationWarning, stacklevel=3)

@@ -31,13 +31,15 @@ class Oscillation(NamedTuple):
         ).strip()
 
 
-class SecondOpinion(NamedTuple):
+class Verification(NamedTuple):
     """A run of `auto` to check a result by, and how far the two may differ."""
 
     tol: float
     voltage: float  # pu
     current: float  # as a share of its peak
     warning: str  # with {} for how the second run differs
+    share: float  # of the first run's work, which it may take
+    until: float = np.inf  # s: the end of what is in doubt
 
 
 class Solver:
@@ -82,7 +84,7 @@ class Solver:
         """Step `state` and `recorder.time` on, never past `stop`. Returns why it ended."""
         raise NotImplementedError
 
-    def second_opinion(self, snapshots: Mapping[float, np.ndarray]) -> SecondOpinion | None:
+    def verification(self, snapshots: Mapping[float, np.ndarray]) -> Verification | None:
         """What this finished run needs to be trusted, if anything."""
         return None
 

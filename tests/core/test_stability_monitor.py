@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import hmmlab as hl
+from hmmlab import devices as dv
 from hmmlab.circuit.frames import frames_of
 from hmmlab.circuit.rest import resting
 from hmmlab.circuit.system import System
+from hmmlab.devices.base import element
 from hmmlab.solvers.auto.linear import Linearised
 
 
@@ -81,7 +83,7 @@ def test_an_oscillation_that_a_lasting_unbalance_starts():
     assert found["devices"] == ["1:1"]
 
 
-def test_in_an_unbalance_the_guard_gives_the_growth_that_full_emt_shows():
+def test_in_an_unbalance_the_monitor_gives_the_growth_that_full_emt_shows():
     study = hl.Scenario(weak(), [hl.Fault(11, 0.0, 9.0, resistance=1.0, phases="a")], 2.2)
     result, found = told(study)
     voltage = result.voltage_magnitude.sel(bus=1).values
@@ -120,9 +122,9 @@ def test_the_search_agrees_with_dense_eigenvalues_on_either_side_of_the_boundary
         low, high, share = 0.0, 1.0, 1.0
         for _ in range(6):
             changes = {n: getattr(default, n) * np.exp(share * log) for n, log in logs.items()}
-            stage, row = resting(System(grid.with_parameters(1, **changes)), 1e-6)
-            linearised = Linearised(stage, frames_of(stage))
-            linearised.move_to(row, 0.0)
+            interval, state = resting(System(grid.with_parameters(1, **changes)), 1e-6)
+            linearised = Linearised(interval, frames_of(interval))
+            linearised.move_to(state, 0.0)
             fastest = np.linalg.eigvals(linearised.matrix().toarray()).real.max()
             found = [mode.eigenvalue.real for mode in linearised.growing_modes()]
             assert max(found, default=0) == pytest.approx(fastest, rel=0.01, abs=0.02), changes
@@ -154,3 +156,57 @@ def test_one_weak_inverter_is_found_on_a_large_grid(grid):
     first = hl.modes(weak(grid, 38 + 39 * 6, 45), near=[]).isel(mode=0)
     assert first.growth_rate > 0
     assert first.device_participation.idxmax() == "272:1"
+
+
+def test_a_known_growing_mode_is_followed_by_implicit_steps():
+    study = hl.Scenario(weak(), [hl.SetpointStep(2, "v_ref", 0.01, 0.1)], 3.0)
+    result, _ = told(study)
+    full = hl.simulate(study, "taylor", record="voltage_magnitude", defect=1e-6)
+    assert result.resolved.mean() < 0.05
+    assert ripple(result, 1) == pytest.approx(ripple(full, 1), rel=0.02)
+
+
+def test_modes_lists_the_highest_growth_rate_first_and_refuses_a_result():
+    grid = hl.load("ieee39_ibr")
+    assert (np.diff(hl.modes(grid).growth_rate) <= 0).all()
+    with pytest.raises(hl.InputError, match=r"not a result: pass the grid$"):
+        hl.modes(hl.simulate(hl.Scenario(grid, [], 0.01)))
+
+
+def test_a_mode_that_depends_on_an_added_loop_says_so():
+    grid = hl.Grid.empty("weak").with_bus(1, kv=230).with_bus(2, kv=230)
+    grid = grid.with_generator(1, dv.InfiniteBus(x=0.02), slack=True).with_line(
+        1, 2, r=0.03, x=0.45
+    )
+    plant = dv.Regca1(kp_i=0.3, ki_i=30, t_ff=0.02)
+    grid = grid.with_generator(2, plant, dv.Reecb1(), mva=100, mw=80, v=1.0)
+    with pytest.warns(hl.OscillationWarning, match=r"depends on the .*current loops \(kp_i"):
+        assert hl.modes(grid).growth_rate[0] > 0
+    assert "hmmlab adds" in told(hl.Scenario(grid, [], 0.5))[1]["assumed"]
+    assert hl.modes(weak()).assumed == ""
+
+
+class Feeder(dv.Component):
+    """A negative conductance, in a narrow band around `hertz` in the frame."""
+
+    hertz = dv.Parameter(3e4, "Hz", "centre of the band")
+    x = dv.State("pu", "band-pass filter, by axis")
+
+    def start(self, unit):
+        self.x = 0.0
+
+    def equations(self, unit):
+        speed, drawn = 2 * np.pi * self.hertz, []
+        for axis, v in enumerate(unit.voltage(0.0)):
+            passed, slow = element(self.x, 2 * axis), element(self.x, 2 * axis + 1)
+            passed.rate, slow.rate = speed * (v - (axis == 0) - 0.5 * passed - slow), speed * passed
+            drawn.append(-20 * passed)
+        unit.draw(*drawn, 0.0)
+
+
+def test_the_search_reaches_the_bandwidth():
+    grid = hl.load("kundur").with_bandwidth(1e5).with_bus(99, 230)
+    grid = grid.with_generator(99, dv.InfiniteBus(x=0.1), slack=True).with_component(99, Feeder())
+    dense, searched = hl.modes(grid), hl.modes(grid, near=[])
+    assert dense.frequency[0] > 2e4
+    assert searched.growth_rate[0] == pytest.approx(dense.growth_rate[0].item(), rel=1e-3)

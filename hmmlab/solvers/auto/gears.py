@@ -19,7 +19,7 @@ from hmmlab.solvers.auto.implicit import (
     implicit_of,
     implicit_steps,
 )
-from hmmlab.solvers.auto.linear import Linearised
+from hmmlab.solvers.auto.linear import Linearised, works_in_phases
 from hmmlab.solvers.auto.monitor import Monitor
 from hmmlab.solvers.auto.shifted import Shifted
 from hmmlab.solvers.auto.switches import Switches
@@ -28,7 +28,7 @@ from hmmlab.solvers.auto.weights import Weights
 from hmmlab.solvers.controllers import Controllers, Memory
 from hmmlab.solvers.recorder import Recorder
 from hmmlab.solvers.series import Series
-from hmmlab.solvers.stepping import DIVERGED, PAUSED
+from hmmlab.solvers.stepping import DIVERGED, PAUSED, TRIGGERED
 
 _MEAN_CYCLES = 2.0  # over which the micro gear finds the operating point
 
@@ -47,6 +47,8 @@ class Workspace:
     ordering: Shifted | None = None  # the last circuit's, which often fits the next
     longest: float = math.inf  # s: a period of the fastest mode that is known to grow
     growth_rate: float = 0.0  # 1/s: the largest of those modes
+    approximate: bool = False  # implicit steps have followed a disturbance
+    magnified: float = -math.inf  # s: when a trigger or a switch may last have magnified an error
 
 
 class Gears:
@@ -101,6 +103,8 @@ class Gears:
             before = self.time
             steps = self._micro_steps if self._in_micro else self._implicit_steps
             status = steps(state, stop, pause)
+            if status == TRIGGERED and self.work.approximate:  # a small error moves its instant far
+                self.work.magnified = self.time
             if status != PAUSED or not before <= self.time < pause:
                 return status
 
@@ -137,6 +141,11 @@ class Gears:
         )
         if status == DIVERGED and not (work.monitor.oscillations or work.controllers.opaque):
             work.monitor.check_steady_state(self.linearised, self._entered)
+        if self.time - self._entered < tuning.LONGEST_RINGING:
+            window.cuts = 0
+        elif window.cuts >= tuning.MANY_SWITCHES and not works_in_phases(self.interval.system):
+            # A limit cycle, whose phase drifts. What switches with the phases is locked to them.
+            window.cuts, work.magnified = 0, self.time
         if not window.full:
             return status
         excess = window.ringing / (tuning.RINGING * work.switches.tol)
@@ -193,7 +202,10 @@ class Gears:
         implicit.longest = longest = work.longest
         growth = math.exp(min(work.growth_rate * (stop - self._changed_up), 50))
         implicit.growth = growth / tuning.FAINT_SEED if work.growth_rate else 1.0
+        before, work.approximate = work.switches.magnification, work.approximate or not self._steady
         status = implicit_steps(self.interval.compiled, implicit, work.recorder, state, stop, pause)
+        if work.switches.magnification > before:
+            work.magnified = self.time
         if status == PAUSED:
             return status
         unseen = point.move * point.unchecked * (point.unchecked > tuning.SHORTEST_GROWTH)

@@ -104,7 +104,8 @@ class Implicit(Struct):
 
 def implicit_of(linearised: Linearised, weights: Weights, switches: Switches) -> Implicit:
     radau, system = radau_of(linearised), linearised.interval.system
-    step = Polynomial(radau.table, STAGES, np.zeros(STAGES + 1 + PROBES), end=system.layout.guards)
+    scratch = np.zeros(STAGES + 1 + PROBES)
+    step = Polynomial(radau.table, order=STAGES, scratch=scratch, end=system.layout.guards)
     crowd = max(len(system.grid.generators) / FEW_DEVICES, 1) ** 2
     parts = radau, new_history(radau), new_operating_point(system.layout), step
     lateness = min(LEAST_LATENESS * crowd, MOST_LATENESS)

@@ -13,6 +13,7 @@ from hmmlab.circuit.frames import Frames
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.jacobian import activity, jacobian_of, linearise_at, state_matrix
 from hmmlab.circuit.mass import unpivoted
+from hmmlab.circuit.system import System
 from hmmlab.circuit.unbalanced import remainder
 from hmmlab.compile import lanes
 from hmmlab.devices import Speed
@@ -33,6 +34,12 @@ _MOST_NAMED = 5
 _LEAST_LOOP_PART = 0.1  # of a mode, for it to depend on a loop
 
 
+def works_in_phases(system: System) -> bool:
+    """Whether a device does, and so ties the zero sequence to the rest."""
+    reads_zeros = any((own >= system.layout.zeros).any() for own in system.inputs)
+    return reads_zeros or any(own.shape[1] > 1 for own in system.outputs)
+
+
 class Linearised:
     def __init__(
         self, interval: SwitchingInterval, frames: Frames, like: Shifted | None = None
@@ -42,9 +49,7 @@ class Linearised:
         # Positions among the system's states, and where those lie in the state vector.
         self.kept = np.flatnonzero(system.state_indices < system.layout.zeros)
         self.states = system.state_indices[self.kept]
-        # A device that works in the three phases ties the zero sequence to the rest.
-        reads_zeros = any((own >= system.layout.zeros).any() for own in system.inputs)
-        self._in_phases = reads_zeros or any(own.shape[1] > 1 for own in system.outputs)
+        self._in_phases = works_in_phases(system)
         apart = system.layout.width if self._in_phases else system.layout.zeros
         self.solver = shifted(self.jacobian, apart, system.state_indices, like)
         self.remainder = remainder(interval)

@@ -11,14 +11,13 @@ import numpy as np
 from hmmlab import checks
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.system import System
-from hmmlab.devices import Timer
 from hmmlab.solvers.auto import tuning
 from hmmlab.solvers.auto.gears import Gears, Workspace
 from hmmlab.solvers.auto.monitor import Monitor
 from hmmlab.solvers.auto.switches import switches_of
 from hmmlab.solvers.auto.transients import new_window
 from hmmlab.solvers.auto.weights import weights_of
-from hmmlab.solvers.base import SecondOpinion, Solver
+from hmmlab.solvers.base import Solver, Verification
 from hmmlab.solvers.recorder import Recorder
 from hmmlab.solvers.series import SERIES_DEFAULTS, new_series
 
@@ -71,33 +70,29 @@ class Auto(Solver):
         assert self._gears
         return self._gears.advance(state, stop, pause)
 
-    def second_opinion(self, snapshots: Mapping[float, np.ndarray]) -> SecondOpinion | None:
-        sensitive = (
-            self._work.monitor.magnifying
-            or self._work.switches.magnification
-            or _swings_widely(self.system, snapshots)
-            or _has_triggered(self.system, snapshots)
-        )
-        if not (sensitive and self.recorder.macro_steps and self.tol > _LEAST_TOL):
+    def verification(self, snapshots: Mapping[float, np.ndarray]) -> Verification | None:
+        work = self._work
+        # A run that a relay has interrupted keeps only the oscillations of its earlier part.
+        if any(found.growth_rate > tuning.MAGNIFYING_GROWTH for found in self.oscillations):
+            work.monitor.magnifying = True
+        last = math.inf if work.monitor.magnifying else _last_wide_swing(self.system, snapshots)
+        last = max(last if self.recorder.macro_steps else -math.inf, work.magnified)
+        if last == -math.inf or self.tol <= _LEAST_TOL:
             return None
         tighter = max(tuning.TIGHTER * self.tol, _LEAST_TOL)
         warning = (
             f"this study magnifies small errors, so auto may not hold tol={self.tol:g}: a run at "
             f'tol={tighter:.2g} {{}}. Lower tol, or compare with method="taylor".'
         )
-        return SecondOpinion(tighter, tuning.AGREEMENT * self.tol, math.inf, warning)
+        bounds, until = (tuning.AGREEMENT * self.tol, math.inf), last + tuning.AFTERMATH
+        return Verification(tighter, *bounds, warning, tuning.VERIFYING_SHARE, until)
 
 
-def _has_triggered(system: System, snapshots: Mapping[float, np.ndarray]) -> bool:
-    """Whether a timer ran out. A small error in what it watched moves that instant far."""
-    last = zip(system.device_states, snapshots[max(snapshots)].tolist(), strict=False)
-    return any(value >= 1 and isinstance(state.field, Timer) for state, value in last)
-
-
-def _swings_widely(system: System, snapshots: Mapping[float, np.ndarray]) -> bool:
-    """Whether a bus's angle has moved far from the others': near a slip, past one, or cut off."""
+def _last_wide_swing(system: System, snapshots: Mapping[float, np.ndarray]) -> float:
+    """When a bus's angle last was far from the others': near a slip, past one, or cut off."""
     first, buses = len(system.device_states), len(system.grid.buses)
     states = np.array([state[first : first + 3 * buses] for state in snapshots.values()])
     moved = (states[:, 0::3] + 1j * states[:, 1::3]) * system.phasors[:buses].conj()
     against_mean = moved * moved.sum(axis=1, keepdims=True).conj()
-    return bool(((abs(np.angle(against_mean)) > tuning.WIDE_SWING) & (abs(moved) > _LIVE)).any())
+    wide = (abs(np.angle(against_mean)) > tuning.WIDE_SWING) & (abs(moved) > _LIVE)
+    return float(np.array(list(snapshots))[wide.any(axis=1)].max(initial=-math.inf))

@@ -32,6 +32,7 @@ class Window(Struct):
     rows: np.ndarray
     squares: np.ndarray  # room for sixteen
     taken: int = 0
+    cuts: int = 0  # micro-steps that a switch has ended
     ringing: float = 0.0  # once it is full
 
     def open(self, start: float, length: float) -> None:
@@ -82,7 +83,11 @@ def probing_steps(
 ) -> int:
     """Micro-steps, which also pause once the window is full."""
     while True:
+        full = recorder.time
         status = micro_step(system, series, recorder, state, stop, 0.0, np.nan)
+        full += 0.999 * series.next_scale
+        if status == PAUSED and recorder.time < min(full, recorder.clocks.due - 1e-9):
+            window.cuts += 1
         while window.times[window.taken] < recorder.time:
             t = window.times[window.taken]
             state_at(series.step, t, 0, system.layout.guards, window.rows[window.taken])

@@ -51,7 +51,10 @@ FASTEST_SWING = 2 * math.pi * 3  # rad/s; the longest step follows a slower mode
 # turn an error in their signal into a larger one in the states, or by a wide swing.
 MAGNIFYING_GROWTH = 0.5  # 1/s
 MAGNIFYING_SWITCH = 3.0  # a non-windup limit magnifies by 1 at most
+MANY_SWITCHES = 20  # in the micro gear, once the ringing should have died
 WIDE_SWING = math.radians(60)
 # Its `tol`, and the difference allowed, in shares of the first run's. The runs are compared at some
 # instants only.
 TIGHTER, AGREEMENT = 0.03, 0.5
+AFTERMATH = 1.0  # s for which it goes on after the last of those: half a slow swing
+VERIFYING_SHARE = 0.4  # of the first run's work, at most

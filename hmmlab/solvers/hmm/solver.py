@@ -13,7 +13,7 @@ from hmmlab.circuit.system import System
 from hmmlab.devices.blocks import Oscillatory
 from hmmlab.errors import InputError
 from hmmlab.grid.model import Grid
-from hmmlab.solvers.base import SecondOpinion, Solver
+from hmmlab.solvers.base import Solver, Verification
 from hmmlab.solvers.hmm import averaging
 from hmmlab.solvers.hmm.discrete import drift_of
 from hmmlab.solvers.hmm.park import FRAMES, SPLITS, Park, park_for
@@ -128,7 +128,7 @@ class Hmm(Solver):
             self._review(windows)
         return status
 
-    def second_opinion(self, snapshots: Mapping[float, np.ndarray]) -> SecondOpinion | None:
+    def verification(self, snapshots: Mapping[float, np.ndarray]) -> Verification | None:
         """Steps that each land well can still drift, which only another method shows."""
         if self.findings["doubt"] or not (self.options["check"] and self.recorder.macro_steps):
             return None
@@ -136,7 +136,7 @@ class Hmm(Solver):
             "the macro-steps of hmm have drifted: a run of auto {}. "
             'Lengthen delay, shorten the macro-steps, or use method="auto".'
         )
-        return SecondOpinion(1e-3, _LARGEST_DRIFT, _LARGEST_DRIFT, warning)
+        return Verification(1e-3, _LARGEST_DRIFT, _LARGEST_DRIFT, warning, share=0.8)
 
     def _prepared(self, start: float) -> tuple[Park, Windows]:
         options = self.options

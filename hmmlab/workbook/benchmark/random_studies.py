@@ -1,4 +1,4 @@
-"""A seeded set of studies, with every kind of event."""
+"""A seeded set of studies, with every kind of event and of equipment."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hmmlab import checks
-from hmmlab.devices import InfiniteBus
+from hmmlab.devices import Arrester, InfiniteBus
 from hmmlab.errors import InputError
 from hmmlab.files import example
 from hmmlab.grid.builtin import builtin
@@ -29,6 +29,7 @@ from hmmlab.grid.events import (
     SourceChange,
 )
 from hmmlab.grid.model import Grid
+from hmmlab.grid.relays.relay import Relay
 from hmmlab.simulation.scenario import Scenario
 from hmmlab.workbook.benchmark import public
 
@@ -149,6 +150,54 @@ _KINDS: dict[str, Callable[[Generator, Grid, float], list[Event]]] = {
 }
 
 
+Equipped = tuple[Grid, list[Event]]
+
+
+def _relays(random: Generator, grid: Grid) -> Equipped:
+    """They shed a load on its voltage, another on its frequency, and trip a line on its current."""
+    dipping, slowing, line = (
+        *(_pick(random, grid.loads).bus for _ in range(2)),
+        _line(random, grid),
+    )
+    shed, delays = [LoadOutage(dipping, 0.0, breaker=True)], random.uniform(0.02, 0.2, 3).round(3)
+    hertz, current = grid.frequency - _between(random, 0.02, 0.3), _between(random, 3, 15)
+    return grid, [
+        Relay("voltage", dipping, _between(random, 0.7, 0.92), None, delays[0], shed),
+        Relay("frequency", slowing, hertz, None, delays[1], [LoadStep(slowing, 0.05, -5.0)]),
+        Relay("current", line.label, None, current, delays[2], [BranchTrip(line.label, 0.03)]),
+    ]
+
+
+def _motors(random: Generator, grid: Grid) -> Equipped:
+    return grid.with_motors(_between(random, 0.1, 0.4)), []
+
+
+def _cores(random: Generator, grid: Grid) -> Equipped:
+    transformers = [branch for branch in grid.branches if branch.transformer]
+    for label in dict.fromkeys(_pick(random, transformers).label for _ in range(2)):
+        grid = grid.with_saturation(label, knee=_between(random, 1.15, 1.3))
+    return grid, []
+
+
+def _distributed_lines(random: Generator, grid: Grid) -> Equipped:
+    return grid.with_distributed_lines(*(_line(random, grid).label for _ in range(3))), []
+
+
+def _arrester(random: Generator, grid: Grid) -> Equipped:
+    arrester = Arrester(_between(random, 1.6, 2.0), 1.0, _between(random, 20, 40))
+    return grid.with_component(_pick(random, grid.buses).number, arrester), []
+
+
+# Every second study has one of these.
+_EQUIPMENT = {
+    "relays": _relays,
+    "motors": _motors,
+    "cores": _cores,
+    "distributed lines": _distributed_lines,
+    "an arrester": _arrester,
+}
+
+
 def own_grids() -> list[Grid]:
     """Those that come with hmmlab: built in, imported, and with an infinite bus."""
     valley = public.quietly_loaded(example("valley.raw"), example("valley.dyr"))
@@ -183,4 +232,9 @@ def _study(number: int, random: Generator, grids: Sequence[Grid]) -> Scenario:
     weights = np.array([_LARGE_WEIGHT if len(grid.buses) > _LARGE else 1.0 for grid in grids])
     grid = grids[random.choice(len(grids), p=weights / weights.sum())]
     events = _KINDS[kind](random, grid, _between(random, 0.05, 0.3))
-    return Scenario(grid, events, _DURATION, f"{number}: {kind} on {grid.name}")
+    name = f"{number}: {kind} on {grid.name}"
+    if number % 2:
+        equipment = list(_EQUIPMENT)[number // 2 % len(_EQUIPMENT)]
+        grid, relays = _EQUIPMENT[equipment](random, grid)
+        events, name = events + relays, f"{name} with {equipment}"
+    return Scenario(grid, events, _DURATION, name)
