@@ -193,20 +193,21 @@ class Feeder(dv.Component):
     x = dv.State("pu", "band-pass filter, by axis")
 
     def start(self, unit):
-        self.x = 0.0
+        self.x = [0.0, unit.v_phasor.real, 0.0, unit.v_phasor.imag]
 
     def equations(self, unit):
         speed, drawn = 2 * np.pi * self.hertz, []
         for axis, v in enumerate(unit.voltage(0.0)):
             passed, slow = element(self.x, 2 * axis), element(self.x, 2 * axis + 1)
-            passed.rate, slow.rate = speed * (v - (axis == 0) - 0.5 * passed - slow), speed * passed
-            drawn.append(-20 * passed)
+            passed.rate, slow.rate = speed * (v - 0.5 * passed - slow), speed * passed
+            drawn.append(-passed)
         unit.draw(*drawn, 0.0)
 
 
 def test_the_search_reaches_the_bandwidth():
-    grid = hl.load("kundur").with_bandwidth(1e5).with_bus(99, 230)
-    grid = grid.with_generator(99, dv.InfiniteBus(x=0.1), slack=True).with_component(99, Feeder())
+    grid = hl.load("ieee39").with_bandwidth(1e5).with_bus(99, 230, shunt_mvar=1)
+    grid = grid.with_generator(99, dv.InfiniteBus(x=0.1), mw=0).with_line(16, 99, x=0.1)
+    grid = grid.with_component(99, Feeder())
     dense, searched = hl.modes(grid), hl.modes(grid, near=[])
     assert dense.frequency[0] > 2e4
     assert searched.growth_rate[0] == pytest.approx(dense.growth_rate[0].item(), rel=1e-3)
