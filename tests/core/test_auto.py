@@ -9,6 +9,7 @@ import hmmlab as hl
 from hmmlab import BranchTrip, CurrentInjection, Fault, GeneratorTrip, LoadOutage, SetpointStep
 from hmmlab.results.compare import errors
 from hmmlab.simulation import driver
+from hmmlab.solvers.auto import tuning
 
 pytestmark = pytest.mark.filterwarnings("error::hmmlab.OscillationWarning")
 
@@ -82,13 +83,13 @@ def test_the_middle_gear_follows_an_unbalance_in_the_circuit_of_an_imported_grid
 
 
 @pytest.mark.filterwarnings("ignore::hmmlab.OscillationWarning")
-def test_a_study_that_magnifies_errors_is_warned_of():
+def test_a_study_that_magnifies_errors_is_warned_of(monkeypatch):
+    monkeypatch.setattr(tuning, "AGREEMENT", 0.05)  # a study that truly misses `tol` is chaotic
     study = hl.Scenario(hl.load("kundur_ibr"), [LoadOutage(7, 0.1227, breaker=True)], 3.5)
     with pytest.warns(hl.AccuracyWarning, match="magnifies small errors") as caught:
         result, full = both(study)
     told = float(re.search(r"by up to (\S+) pu", str(caught[0].message))[1])
-    # Any two runs differ by another amount here, so only the order of size can agree.
-    assert 1e-3 < errors(result, full).voltage < 10 * told < 1
+    assert told == pytest.approx(errors(result, full).voltage, rel=0.5)
 
 
 def test_a_wide_swing_that_the_second_run_confirms_is_not_warned_of():

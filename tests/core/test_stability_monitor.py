@@ -187,25 +187,25 @@ def test_a_mode_that_depends_on_an_added_loop_says_so():
 
 
 class Feeder(dv.Component):
-    """A negative conductance, in a narrow band around `hertz` in the frame."""
+    """It feeds the capacitor at its bus, in a narrow band around `hertz` in the frame."""
 
     hertz = dv.Parameter(3e4, "Hz", "centre of the band")
     x = dv.State("pu", "band-pass filter, by axis")
 
     def start(self, unit):
-        self.x = [0.0, unit.v_phasor.real, 0.0, unit.v_phasor.imag]
+        self.x = [0.0, 0.05 * unit.v_phasor.real, 0.0, 0.05 * unit.v_phasor.imag]
 
     def equations(self, unit):
         speed, drawn = 2 * np.pi * self.hertz, []
         for axis, v in enumerate(unit.voltage(0.0)):
             passed, slow = element(self.x, 2 * axis), element(self.x, 2 * axis + 1)
-            passed.rate, slow.rate = speed * (v - 0.5 * passed - slow), speed * passed
-            drawn.append(-passed)
+            passed.rate, slow.rate = speed * (0.05 * (v - passed) - slow), speed * passed
+            drawn.append(-10 * passed.rate / speed)
         unit.draw(*drawn, 0.0)
 
 
 def test_the_search_reaches_the_bandwidth():
-    grid = hl.load("ieee39").with_bandwidth(1e5).with_bus(99, 230, shunt_mvar=1)
+    grid = hl.load("ieee39").with_bandwidth(1e5).with_bus(99, 345, shunt_mvar=1)
     grid = grid.with_generator(99, dv.InfiniteBus(x=0.1), mw=0).with_line(16, 99, x=0.1)
     grid = grid.with_component(99, Feeder())
     dense, searched = hl.modes(grid), hl.modes(grid, near=[])

@@ -219,7 +219,9 @@ class Gears:
         if status == NOT_PAYING:
             lasted = self.time - self._changed_up > self._patience
             self._patience = self._cycle if lasted else 2 * self._patience
-            self._change_down(self.time + self._patience - self._cycle)
+            stalled = self.time - self._entered > self._stall and not lasted
+            self._stall = 2 * (self.time - self._entered) if stalled else self._stall
+            self._change_down(self.time + (self._patience - self._cycle) * (not stalled), stalled)
         return PAUSED if status in (NOT_PAYING, CHECK_DUE) else status
 
     def _check(self, state: np.ndarray, t: float) -> None:

@@ -38,7 +38,7 @@ from hmmlab.solvers.auto.unbalance import (
     unbalance_of,
 )
 
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS, _LEAST_RATE = 12, 0.05
 _MIDDLE = 4  # the stage at which the Jacobian is taken
 
 
@@ -171,6 +171,8 @@ def converge(
         # A first iteration goes by the last step's rate, which is trusted less each time.
         rate = size / previous if iteration > 1 else min(1.5 * max(radau.rate, 0.02), 0.5)
         radau.rate = rate
+        if iteration == 2:  # the first has solved the circuit exactly, which flatters this ratio
+            rate = max(rate, _LEAST_RATE)
         if size < enough or size * rate < enough * (1 - rate):
             return iteration
         if not (rate < 0.8 and size < np.inf):

@@ -39,6 +39,8 @@ class Switches(Struct):
     states: np.ndarray
     ports: np.ndarray
     ratings: np.ndarray
+    # By device. What one does in the three phases varies too fast to judge from two instants.
+    never_late: np.ndarray
     crossing: np.ndarray  # the event functions that turn negative in this step
     roots: np.ndarray  # where they do, as shares of the step
     rows: np.ndarray  # room for two states, then their rates
@@ -73,6 +75,7 @@ def switches_of(system: System, tol: float) -> Switches:
         by_device(states),
         by_device([np.hstack([own, own + 1]) for own in system.outputs]),
         system.ratings,
+        np.array([own.shape[1] > 1 for own in system.outputs])[groups],
         np.zeros(len(owners), np.int64),
         np.zeros(len(owners)),
         aligned(4, layout.width),
@@ -220,7 +223,7 @@ def first_cut(
         ramp = max(effect - jump, 0.0) / (far - near)
         jump = max(jump - ramp * near, 0.0)
         late = 2 * allowed / h / (jump + math.sqrt(jump * jump + 2 * ramp * allowed / h))
-        if not late >= 0:  # a branch has no value there
+        if switches.never_late[device] or not late >= 0:  # or a branch has no value there
             late = 0.0
         if late < span and root + late < cut:
             slope = 0.0

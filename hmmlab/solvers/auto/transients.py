@@ -83,11 +83,8 @@ def probing_steps(
 ) -> int:
     """Micro-steps, which also pause once the window is full."""
     while True:
-        full = recorder.time
         status = micro_step(system, series, recorder, state, stop, 0.0, np.nan)
-        full += 0.999 * series.next_scale
-        if status == PAUSED and recorder.time < min(full, recorder.clocks.due - 1e-9):
-            window.cuts += 1
+        window.cuts += series.limiters.cuts > 0
         while window.times[window.taken] < recorder.time:
             t = window.times[window.taken]
             state_at(series.step, t, 0, system.layout.guards, window.rows[window.taken])
