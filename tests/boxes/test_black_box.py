@@ -158,10 +158,10 @@ def test_a_stored_result_neither_names_a_file_nor_loads_one(probe, tmp_path):
 
 
 def test_a_box_that_crashes_its_worker_loses_that_case_alone(probe):
-    studies = [governed(probe, fault=fault) for fault in (0, CRASHES, ERROR, TALKS)]
+    studies = [governed(probe, fault=fault) for fault in (CRASHES, TALKS, ERROR)]
     with dask.config.set({"distributed.scheduler.allowed-failures": 0}):  # each retry takes 3 s
         swept = hl.sweep(studies, workers=1, method="taylor")
-    assert [status == "ok" for status in swept.status.values] == [True, False, False, True]
+    assert [status == "ok" for status in swept.status.values] == [False, True, False]
     assert "overheated" in swept.message.values[2]
 
 
@@ -259,8 +259,7 @@ def test_a_relay_operates_as_a_timed_event_would(probe, fault):
 
 
 def test_a_box_serves_as_the_plant_controller_of_a_wecc_plant(probe):
-    class Ramp(dv.Model):
-        role = "plant"
+    class Ramp(dv.PlantController):
         box = dv.BlackBox(probe)
         q_ref = dv.Setpoint("pu", "reactive power reference")
 

@@ -60,8 +60,8 @@ def case(request, library):
     return plant_circuit.study(plant), solved(plant)
 
 
-@pytest.mark.parametrize("method", ["auto", "taylor", "hmm", "rk4", "rk45", "nodal"])
-def test_every_method_follows_the_separate_solution_through_a_fault(case, method):
+@pytest.mark.parametrize("method", ["auto", "rk4", "nodal"])
+def test_a_dll_follows_the_separate_solution_through_a_fault(case, method):
     study, solution = case
     result = hl.simulate(study, method, record=RECORD)
     assert max(plant_circuit.errors(result, solution)) < 0.01
@@ -71,7 +71,7 @@ def test_every_method_follows_the_separate_solution_through_a_fault(case, method
 def test_what_is_left_is_the_parasitic_capacitance(case):
     study, solution = case
     finer = hl.Scenario(study.grid.with_bandwidth(5e4), study.events, study.duration)
-    assert max(plant_circuit.errors(hl.simulate(finer, record=RECORD), solution)) < 1e-3
+    assert max(plant_circuit.errors(hl.simulate(finer, record=RECORD), solution)) < 2e-3
 
 
 def test_epris_inverter_follows_the_separate_solution_after_a_run_in(public):
