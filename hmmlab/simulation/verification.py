@@ -50,7 +50,6 @@ def verify(
         [*log.snapshots], [*system.schedule.times, *log.opened.values(), *blockings]
     )
     instants = instants[instants > start]
-    instants = instants[: instants.searchsorted(check.until) + 1]
     if not len(instants):
         return ""
     branches = [at for at, name in enumerate(system.circuit.names) if name.startswith("branch ")]
@@ -76,7 +75,11 @@ def verify(
                 'may be the one that is off. Compare with method="taylor".'
             )
         return check.warning.format(difference)
-    if reached < min(times[-1], check.until):
+    # Past the last doubt the runs may still drift apart, in proportion to the time.
+    drifting = check._replace(voltage=check.voltage * (reached - start) / (times[-1] - start))
+    if reached < times[-1] and (
+        reached < check.until or _difference(drifting, first, second, elements, compared, samples)
+    ):
         return (
             f"this run's errors may add up or be magnified, and are verified up to {reached:.3g} s "
             f"only, to save time. To verify the rest, compare with auto at tol={check.tol:.2g}."

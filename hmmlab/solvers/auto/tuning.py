@@ -56,5 +56,5 @@ WIDE_SWING = math.radians(60)
 # Its `tol`, and the difference allowed, in shares of the first run's. The runs are compared at some
 # instants only.
 TIGHTER, AGREEMENT = 0.03, 0.5
-AFTERMATH = 1.0  # s for which it goes on after the last of those: half a slow swing
+AFTERMATH = 1.0  # s that it must cover after the last of those: half a slow swing
 VERIFYING_SHARE = 0.4  # of the first run's work, at most
