@@ -110,10 +110,6 @@ class System:
         self._zeros = np.zeros(elements)
         self._start_phase_states()
 
-    @property
-    def timetable(self) -> Schedule:
-        return self.schedule
-
     def topology(
         self,
         t: float = _BEFORE,

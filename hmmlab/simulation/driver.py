@@ -33,8 +33,6 @@ _FIRST_PIECE = 5e-3  # s of the run
 _CHOPPED = 1e-3  # pu; an arc cannot carry a smaller direct current
 _OPERATED = -1  # beside a solver's statuses
 
-Trail = Checkpoints
-
 
 class _Pauses(threading.local):
     """How long this thread's simulation runs between pauses, and whom it tells of each."""

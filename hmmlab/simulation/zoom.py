@@ -15,8 +15,9 @@ from hmmlab.grid.events import TIME_DECIMALS, as_events, instant
 from hmmlab.grid.relays.relay import Relay
 from hmmlab.results.selection import VARIABLES, sample_times, selected
 from hmmlab.simulation.checkpoints import checkpoints_of
+from hmmlab.simulation.run import Run
 from hmmlab.simulation.serialization import operations_of, study_of
-from hmmlab.simulation.simulate import Run, checked_options
+from hmmlab.simulation.simulate import checked_options
 
 _DEFAULT_INTERVAL = 1e-3  # s, where a result's own samples are uneven
 
