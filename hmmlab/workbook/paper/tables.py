@@ -94,10 +94,10 @@ def _cell(measured: Measured, case: str, run: Run, column: str | Run, paper: Map
     """A figure with all that limits it, and with the paper's own."""
     figure, form = partial(measured.value, case, run, column), _heading(column)[1]
     remarks = [spread(figure, form)]
-    if column == "time" or isinstance(column, Run):
+    if remarks[0]:  # it was timed
         for timed in (run, column) if isinstance(column, Run) else (run,):
             if end := measured.stretch(case, timed, "timed_until"):
-                remarks.append(f"{timed.method} scaled from {end:g} s")
+                remarks.append(f"{timed.method} " * (column != "time") + f"scaled from {end:g} s")
     elif end := measured.stretch(case, run):
         remarks.append(f"first {end:g} s only")
     if theirs := paper.get("speedup" if column == plan.BASELINE else column):

@@ -149,7 +149,7 @@ def _scaling(results: xr.Dataset, variable: str) -> Finding:
     if _fits(measured, smoother):
         note += (
             f" The theorem gives the measured powers with k + {EXTRA_SMOOTHNESS} in place of k. "
-            "These kernels do better than their smoothness promises, so it still holds as a bound."
+            "These kernels do better than their smoothness promises, so it errs on the safe side."
         )
     return Finding(
         f"Theorem 1: the power of {variable} in the speedup and the complexity",
