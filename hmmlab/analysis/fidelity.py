@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +12,6 @@ from hmmlab.circuit.components import COMPONENTS
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.steady import admittance, factorised
 from hmmlab.errors import AccuracyWarning
-from hmmlab.grid.editing.lines import with_each_branch
 from hmmlab.grid.equipment import Branch
 from hmmlab.grid.model import HIGHEST_BANDWIDTH, Grid
 from hmmlab.grid.powerflow.solution import solve_power_flow
@@ -34,7 +32,7 @@ def good_to(grid: Grid) -> float:
     Each generator is its reactance. At the highest bandwidth, the circuit is as good as the file's.
     """
     buses, distributed = _some_buses(grid), [b for b in grid.branches if b.has_waves]
-    lumped = with_each_branch(grid, lambda branch: replace(branch, distributed=False))
+    lumped = grid.with_distributed_lines(on=False)
     exact = _impedances(lumped.with_bandwidth(HIGHEST_BANDWIDTH), buses)
     return _agree_to(grid, _impedances(grid, buses)(()), exact(distributed), 1.0)
 

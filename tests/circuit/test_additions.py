@@ -1,7 +1,6 @@
 """What is added to a grid's circuit does not decide a result, or the result says so."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -68,7 +67,7 @@ def test_a_mode_says_when_the_floor_decides_its_damping(near):
     grid = lossless_ring().with_bandwidth(1e5)
     with pytest.warns(hl.AccuracyWarning, match="X/R floor"):
         floored = hl.modes(grid, near)
-    plain = hl.modes(replace(grid, xr_floor=False), near)
+    plain = hl.modes(grid.with_xr_floor(False), near)
     floored, plain = (m.isel(mode=abs(m.frequency.values - 71).argmin()) for m in (floored, plain))
     with_floor, without = float(floored.growth_rate), float(plain.growth_rate)
     assert with_floor == pytest.approx(-W / 200 * 0.2 / 0.21, rel=0.05)

@@ -105,9 +105,7 @@ def test_the_steady_state_and_the_currents_are_those_of_the_pi():
 
 @pytest.mark.parametrize("distributed", [False, True])
 def test_a_ground_fault_settles_where_the_zero_sequence_data_say(distributed):
-    grid = radial(1e-3)
-    if not distributed:
-        grid = replace(grid, branches=(replace(grid.branches[0], distributed=False),))
+    grid = radial(1e-3).with_distributed_lines(on=distributed)
     study = hl.Scenario(grid, [hl.Fault(2, at=0.0, duration=1, phases="a")], 0.7)
     result = hl.simulate(study, sample=0.7 - np.arange(64)[::-1] / 3840, record=["fault_current"])
     seen = []

@@ -17,19 +17,20 @@ _STAY_LUMPED = "Not distributed, since no uniform line has their pi"
 _MOST_NAMED = 8
 
 
-def with_distributed_lines(grid: AnyGrid, *branches: str) -> AnyGrid:
+def with_distributed_lines(grid: AnyGrid, *branches: str, on: bool = True) -> AnyGrid:
     """Let these lines, or all, carry travelling waves. The power flow stays as it is.
 
     Each becomes the uniform, transposed line whose exact pi at the fundamental is the grid's. One
     that has no such line, such as a series capacitor, stays a pi, and `notes` names it.
+    With `on=False`, they are one pi again.
     """
-    chosen = {line_named(grid, branch).label for branch in branches}
+    chosen, on = {_line_named(grid, branch).label for branch in branches}, flag("on", on)
 
     def distributed(branch: Branch) -> Branch:
         wanted = branch.label in chosen if chosen else not branch.transformer
-        return replace(branch, distributed=True) if wanted else branch
+        return replace(branch, distributed=on) if wanted else branch
 
-    return with_each_branch(general(grid), distributed)
+    return with_each_branch(general(grid) if on else grid, distributed)
 
 
 def with_xr_floor(grid: AnyGrid, on: bool = True) -> AnyGrid:
@@ -37,7 +38,7 @@ def with_xr_floor(grid: AnyGrid, on: bool = True) -> AnyGrid:
     return replace(grid, xr_floor=flag("on", on))
 
 
-def line_named(grid: GridData, label: str) -> Branch:
+def _line_named(grid: GridData, label: str) -> Branch:
     line = grid.branches_named(label)[0]
     if line.transformer:
         raise InputError(f"branch {grid.branch_name(label)} is a transformer, not a line")
