@@ -222,3 +222,11 @@ def test_what_is_left_against_atp_is_its_lumped_resistance(atp):
     assert rms_after(uniform, right) > 0.04
     assert rms_after(rejected(20000, times), uniform) < 0.025
     assert rms_after(rejected(50000, times), uniform) < 0.015
+
+
+@pytest.mark.parametrize("group", ["Yy0", "Yyn0"])
+def test_a_floating_neutral_passes_no_zero_sequence_and_stays_within_the_bandwidth(group):
+    own = transformer(group, 0.01, residual=(0.5, -0.5, 0)), [hl.BranchClose("1-2", ZERO)], 0.06
+    current = inrush(*own)
+    assert abs(current.sum("phase")).max() < 1e-3 < 1 < abs(current).max()
+    assert abs(current - inrush(*own, "rk4", step=1e-5)).max() < 0.02

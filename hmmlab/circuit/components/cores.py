@@ -20,7 +20,7 @@ from hmmlab.circuit.windings import zero_drives
 from hmmlab.grid.equipment import Branch
 from hmmlab.grid.schedule import Schedule
 
-_NEUTRAL = 5.0  # resistance of a floating neutral, over the air-core reactance at the bandwidth
+_NEUTRAL_DAMPING = 0.2  # a floating neutral's conductance, over its capacitor's at the bandwidth
 
 
 class Cores(Component):
@@ -50,17 +50,20 @@ def add_core_nodes(network: Network, ends: np.ndarray) -> None:
             owner, name = circuit.owner("charging", position), f"core {branch.label}"
             node, x_air = circuit.elements([name], owner), branch.core.values["x_air"]
             turn = _towards_the_windings(branch)
-            drives, zero = _zero_sequence(branch, _NEUTRAL * x_air / inverse_bandwidth)
-            ratios = [[[turn / branch.ratio / 2, turn / 2, -1]], [[*drives, -1]]]
+            drives, zero = _zero_sequence(branch)
+            ratios = [[[turn / branch.ratio / 2, turn / 2, -1]], [drives]]
             impedances = [[complex(branch.r, branch.x) / 4], [zero]]
             port = PORTS_OF_A_BRANCH * position + FROM_SHUNT
             nodes, ports = [[*ends[position], *node]], [port, port + 1, NO_PORT]
             path = paths([f"{name} current"], nodes, ratios, impedances, owner, ports)
             add_paths(circuit, path, inverse_bandwidth)
             circuit.inductors.pop()  # it is no link between the buses, but a path to ground
-            # With it, a saturated core rings within the bandwidth where no winding holds it.
-            neutral = inverse_bandwidth**2 / x_air * (abs(zero) > abs(branch.impedances[1]))
-            circuit.stamp(node, node, owner, mass=(0, neutral))
+            windings = {branch.from_winding, branch.to_winding}
+            if "wye" in windings and "delta" not in windings and branch.delta_leg is None:
+                # Nothing may hold its neutral. These make it ring at the bandwidth, and damp that.
+                size = inverse_bandwidth / x_air
+                mass, coupling = (0, inverse_bandwidth * size), (0, -_NEUTRAL_DAMPING * size)
+                circuit.stamp(node, node, owner, mass=mass, coupling=coupling)
 
 
 def _towards_the_windings(branch: Branch) -> complex:
@@ -70,8 +73,8 @@ def _towards_the_windings(branch: Branch) -> complex:
     return cmath.rect(1, math.pi / 6) if branch.to_winding == "delta" else 1
 
 
-def _zero_sequence(branch: Branch, floating: float) -> tuple[np.ndarray, complex]:
-    """How the two buses drive the core's zero sequence, and through what impedance."""
+def _zero_sequence(branch: Branch) -> tuple[list[float], complex]:
+    """The ratios of the two buses and of the core in that sequence, and the path's impedance."""
     z = complex(branch.r, branch.x)
     legs = [z / 2, z / 2]
     if branch.delta_leg is not None:
@@ -82,7 +85,7 @@ def _zero_sequence(branch: Branch, floating: float) -> tuple[np.ndarray, complex
         for winding, leg in zip(windings, legs, strict=False)
     ]
     if not any(sizes):
-        return np.zeros(2), floating
+        return [0.0, 0.0, 0.0], z
     first, second = zero_drives(branch)
     shares = np.array([first * sizes[0], -second * sizes[1]]) / sum(sizes)
-    return shares * (-1 if first < 0 else 1), branch.z0_z1 * z / abs(z) / sum(sizes)
+    return [*(-shares if first < 0 else shares), -1.0], branch.z0_z1 * z / abs(z) / sum(sizes)
