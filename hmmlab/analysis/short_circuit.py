@@ -18,8 +18,9 @@ from hmmlab.circuit.components import COMPONENTS
 from hmmlab.circuit.network import Network
 from hmmlab.devices import InfiniteBus, Inverter, Machine
 from hmmlab.errors import AccuracyWarning, InputError
+from hmmlab.grid.data import DEFAULT_BANDWIDTH
 from hmmlab.grid.islands import islands
-from hmmlab.grid.model import DEFAULT_BANDWIDTH, Grid
+from hmmlab.grid.model import Grid
 from hmmlab.grid.powerflow.solution import PowerFlow, solve_power_flow
 from hmmlab.grid.schedule import Schedule
 from hmmlab.results.dataset import described
