@@ -80,6 +80,19 @@ class Gears:
     def implicit(self) -> Implicit:
         return implicit_of(self.linearised, self.work.weights, self.work.switches)
 
+    def inherit(self, earlier: Gears) -> None:
+        """Take over the equations that were set up when the circuit last was this one."""
+        if "implicit" in vars(earlier):
+            self.frames, self.linearised, self.implicit = (
+                earlier.frames,
+                earlier.linearised,
+                earlier.implicit,
+            )
+            self.linearised.interval = self.interval
+            self.frames.offset[:] = self.frames.slip[:] = 0.0
+            self.implicit.point.note_jump()
+            self.implicit.point.unchecked = 0.0
+
     def start_steady(self, state: np.ndarray) -> None:
         self._steady = True
         if not self._stays_in_micro:
@@ -91,7 +104,7 @@ class Gears:
         if "linearised" in vars(self):
             self.linearised.interval = interval
         if "implicit" in vars(self):
-            self.implicit.point.move, self.implicit.point.wait = tuning.SWITCHING_MOVE, 0.0
+            self.implicit.point.note_jump()
         if not self._in_micro:
             self._take_checkpoint(state)
             self.implicit.jump_to(state, self.time)

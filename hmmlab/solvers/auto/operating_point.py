@@ -38,6 +38,9 @@ class OperatingPoint(Struct):
     def restart(self) -> None:
         self.total[:], self.when, self.summed = 0.0, np.nan, 0.0
 
+    def note_jump(self) -> None:
+        self.move, self.wait = SWITCHING_MOVE, 0.0
+
     def note_check(self) -> tuple[np.ndarray, float]:
         """The monitor checks now, at the state and time that this returns."""
         self.wait = min(WAIT_GROWTH * self.unchecked, LONGEST_WAIT)

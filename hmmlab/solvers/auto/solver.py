@@ -57,12 +57,16 @@ class Auto(Solver):
             Monitor(self.oscillations, periods),
         )
         self._gears: Gears | None = None
+        self._first: Gears | None = None  # a cleared fault brings its circuit back
 
     def enter(self, interval: SwitchingInterval, state: np.ndarray, switched: float) -> None:
         if self._gears and self._gears.interval.matrix is interval.matrix:
             self._gears.resume(interval, state)
             return
         self._gears = Gears(self._work, interval)
+        if self._first and self._first.interval.matrix is interval.matrix:
+            self._gears.inherit(self._first)
+        self._first = self._first or self._gears
         if switched == -math.inf and self.recorder.time == 0:
             self._gears.start_steady(state)
 
