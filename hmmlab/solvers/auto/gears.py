@@ -83,11 +83,8 @@ class Gears:
     def inherit(self, earlier: Gears) -> None:
         """Take over the equations that were set up when the circuit last was this one."""
         if "implicit" in vars(earlier):
-            self.frames, self.linearised, self.implicit = (
-                earlier.frames,
-                earlier.linearised,
-                earlier.implicit,
-            )
+            self.linearised, self.implicit = earlier.linearised, earlier.implicit
+            self.frames = earlier.frames
             self.linearised.interval = self.interval
             self.frames.offset[:] = self.frames.slip[:] = 0.0
             self.implicit.point.note_jump()
@@ -227,7 +224,7 @@ class Gears:
             implicit.factorised = 0.0  # the search has used the factors' room
             if work.monitor.modes and not self._steady:  # a slow one needs a second check
                 point.move = tuning.SWITCHING_MOVE
-            if work.longest < longest:
+            if work.longest < longest and work.controllers.can_restore:
                 return self._go_back(state)
         if status == NOT_PAYING:
             lasted = self.time - self._changed_up > self._patience
@@ -253,10 +250,9 @@ class Gears:
     def _go_back(self, state: np.ndarray) -> int:
         """The implicit steps were too long for a mode that grows, and may have damped it."""
         assert self._checkpoint is not None
-        if self.work.controllers.can_restore:
-            state[:], counts, memory = self._checkpoint
-            self.work.recorder.rewind(counts)
-            self.work.controllers.restore(memory, self.time)
+        state[:], counts, memory = self._checkpoint
+        self.work.recorder.rewind(counts)
+        self.work.controllers.restore(memory, self.time)
         if self._needs_micro:
             self._checkpoint = None
             self._change_down(self._found + tuning.FIRST_STALL, checking=True)
