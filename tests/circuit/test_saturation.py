@@ -230,3 +230,21 @@ def test_a_floating_neutral_passes_no_zero_sequence_and_stays_within_the_bandwid
     current = inrush(*own)
     assert abs(current.sum("phase")).max() < 1e-3 < 1 < abs(current).max()
     assert abs(current - inrush(*own, "rk4", step=1e-5)).max() < 0.02
+
+
+def test_a_study_file_gives_lines_and_cores(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        """
+        grid = "kundur"
+        duration = 0.1
+        edits = [
+            { kind = "with_distributed_lines", branches = ["7-8:1", "7-8:2"] },
+            { kind = "with_zero_sequence", branch = "7-8:1", x0 = 0.3, b0 = 0.1 },
+            { kind = "with_saturation", branch = "1-5", knee = [1.2, 1.3], residual = [0.5, 0, 0] },
+        ]
+        """
+    )
+    grid = hl.load("kundur").with_distributed_lines("7-8:1", "7-8:2")
+    grid = grid.with_zero_sequence("7-8:1", x0=0.3, b0=0.1)
+    _, second = hl.read_study(tmp_path / "study.toml")
+    assert second.study.grid == grid.with_saturation("1-5", knee=1.3, residual=(0.5, 0, 0))
