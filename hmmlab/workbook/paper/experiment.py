@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from hmmlab import checks
-from hmmlab.errors import AccuracyWarning, SimulationError
+from hmmlab.errors import AccuracyWarning, OvervoltageWarning, SimulationError
 from hmmlab.grid.events import Fault
 from hmmlab.results.compare import errors
 from hmmlab.results.dataset import described
@@ -104,7 +104,8 @@ class Experiment:
             scores["late_steps"] = result.micro_steps - (1 / opening).fillna(0).integrate("time")
             scores["longest_macro_step"] = result.macro_step.fillna(0).max()
         columns = {k: described((), float(scores.get(k, np.nan)), *v) for k, v in SCORES.items()}
-        self._rows[run] = row.assign({**columns, "doubt": result.attrs.get("doubt", "")})
+        warning = result.attrs.get("doubt") or result.attrs.get("overvoltage", "")
+        self._rows[run] = row.assign({**columns, "doubt": warning})
 
     def make(self, runs: Iterable[plan.Run]) -> None:
         """Simulate and score those of `runs` that are not there yet."""
@@ -264,6 +265,7 @@ def _as_far_as_it_went(outcome: xr.Dataset | SimulationError) -> xr.Dataset:
 
 
 def _quietly(study: Scenario, run: plan.Run, sample: Any, record: Any) -> xr.Dataset:
-    """The result's attribute `doubt` holds its warning, which the pages show."""
-    warnings.filterwarnings("ignore", category=AccuracyWarning, module=__name__)
+    """The result's attributes hold its warnings, which the pages show beside the run's name."""
+    for category in (AccuracyWarning, OvervoltageWarning):
+        warnings.filterwarnings("ignore", category=category, module=__name__)
     return simulate(study, sample=sample, record=record, progress=False, **run.arguments)
