@@ -8,7 +8,6 @@ from hmmlab import checks
 from hmmlab.devices import Machine
 from hmmlab.errors import InputError
 from hmmlab.grid import parameters, summary, tables
-from hmmlab.grid.data import DEFAULT_BANDWIDTH as DEFAULT_BANDWIDTH
 from hmmlab.grid.data import LEAST_HARMONIC, GridData
 from hmmlab.grid.editing import branches as branch_edits
 from hmmlab.grid.editing import buses as bus_edits
