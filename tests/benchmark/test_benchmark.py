@@ -2,6 +2,7 @@ import math
 import os
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -98,7 +99,7 @@ def test_a_figure_that_is_not_a_number_misses():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="peak memory is not measured there")
 def test_a_large_run_reports_from_its_own_process():
-    found = processes.large_run("copies 1", "auto")
+    ((found,),) = processes.in_turns([("copies 1", Path(hl.__file__).parents[1])], "auto", rounds=1)
     assert found["buses"] == 39
     assert 50 < found["megabytes"] < 2000
 

@@ -41,6 +41,11 @@ def _heyoka(request: Request, *, searching: bool) -> Iterator[Figure]:
     return ratios.search() if searching else ratios.measure()
 
 
+def _release(request: Request) -> Iterator[Figure]:
+    yield from processes.beside(request.release, request.cases)
+    yield _module("ratios").averaging()
+
+
 def _sweep(request: Request) -> Iterator[Figure]:
     from hmmlab.workbook.benchmark.sweeps import sweep_scaling
 
@@ -72,9 +77,11 @@ PARTS = {
         lambda asked: _module("accuracy").random(asked.studies, asked.cases),
     ),
     "scaling": Part("Time and memory on large grids", lambda asked: processes.scaling(asked.cases)),
-    "release": Part(
-        "Against another version", lambda asked: processes.beside(asked.release, asked.cases)
+    "costs": Part(
+        "What limiters and distributed lines cost",
+        lambda asked: _module("gears").costs(asked.cases),
     ),
+    "release": Part("Speed against another version", _release),
     "start": Part("Time to a first result", lambda _: processes.first_results()),
     "boxes": Part(
         "Compiled controllers on the 39-bus grid", lambda _: _module("black_boxes").measure()

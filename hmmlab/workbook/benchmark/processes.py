@@ -1,4 +1,4 @@
-"""What only a new process can show: the time to a first result, and peak memory."""
+"""What only a new process can show: the time to a first result, peak memory, another version."""
 
 from __future__ import annotations
 
@@ -8,92 +8,145 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import hmmlab
 from hmmlab.errors import InputError
 from hmmlab.workbook.benchmark import public
-from hmmlab.workbook.benchmark.figures import Figure, not_run
+from hmmlab.workbook.benchmark.figures import Figure, not_run, speedup
+from hmmlab.workbook.timing import Spread
 
-_FIRST_RESULT = "import hmmlab as hl; hl.simulate(hl.scenario('S1'), progress=False)"
-_ANOTHER_STUDY = """import hmmlab as hl
-grid = hl.load('ieee39_ibr').with_parameters('32:1', kp_i=0.8)
-hl.simulate(hl.Scenario(grid, [hl.Fault(4, 0.1, 0.05)], 2.0), progress=False)
+_README = """import hmmlab as hl
+grid = hl.load(hl.example("valley.raw"), dyr=hl.example("valley.dyr"))
+study = hl.Scenario(grid, [hl.LineFault("4-6:1", at=0.1, duration=0.08)], duration=5)
+hl.simulate(study, progress=False)
 """
+_EDITED = _README.replace("0.08", "0.05").replace("(grid,", "(grid.with_bandwidth(2000),")
 _HOME = Path(hmmlab.__file__).parent.parent
+_ENOUGH, _MOST_ROUNDS = 5.0, 9  # s of timed runs for one figure
+
+Answers = list[dict[str, Any]]  # of `large_run.py`, by round
 
 
 def first_results() -> Iterator[Figure]:
     """With a cache of its own, which starts empty."""
     with tempfile.TemporaryDirectory() as cache:
-
-        def seconds(code: str) -> float:
-            started = time.perf_counter()
-            _python(["-c", code], HMMLAB_CACHE=cache)
-            return time.perf_counter() - started
-
-        yield Figure("S1 with nothing compiled yet", seconds(_FIRST_RESULT), " s", at_most=60)
-        yield Figure("S1 in a new process", seconds(_FIRST_RESULT), " s", at_most=5)
+        what = "the README's study"
+        yield Figure(f"{what}, with nothing compiled", _seconds(_README, cache), " s", at_most=15)
+        yield Figure(f"{what}, in a new process", _seconds(_README, cache), " s", at_most=5)
         before = set(os.listdir(cache))
-        seconds(_ANOTHER_STUDY)
+        _seconds(_EDITED, cache)
         added = set(os.listdir(cache)) - before
-        yield Figure("compiled for another grid and parameter", len(added), at_most=0)
+        yield Figure("compiled for another study of that grid", len(added), at_most=0)
 
 
 def scaling(cases: Path | None, copies: tuple[int, int] = (10, 100)) -> Iterator[Figure]:
     """From a grid of few copies of the 39-bus grid to one of many, and on the public grids."""
     for method in ("auto", "taylor"):
-        few, many = (large_run(f"copies {count}", method) for count in copies)
+        few, many = in_turns([(f"copies {count}", _HOME) for count in copies], method)
         for name, unit in (("seconds", "s"), ("megabytes", "MB")):
-            what = f"{method}: {name} on {many['buses']} buses over {few['buses']}"
-            note = f"{many[name]:.3g} {unit} against {few[name]:.3g} {unit}"
-            limit = 13 if method == "auto" else None
-            yield Figure(what, many[name] / few[name], "x", at_most=limit, note=note)
-    for name, limit in (("wecc240", 600), ("activsg2000", 1500)):
-        what = f"{name}: peak memory of auto"
+            what = f"{method}: {name} on {many[0]['buses']} buses over {few[0]['buses']}"
+            small, large = _spread(few, name), _spread(many, name)
+            note = f"{large:.3g} {unit} against {small:.3g} {unit}"
+            yield Figure(what, (large / small).median, "x", at_most=12, note=note)
+    for name, limit in (("wecc240", 600), ("activsg2000", 1000)):
         try:
-            found = large_run(f"fault {'|'.join(map(str, public.files(name, cases)))}", "auto")
-            yield Figure(what, found["megabytes"], " MB", at_most=limit)
+            (found,) = in_turns([(_fault(name, cases), _HOME)], "auto", rounds=1)
+            yield _peak_memory(name, found, limit)
         except InputError as error:
-            yield not_run(what, error)
+            yield not_run(name, error)
 
 
 def beside(release: Path | None, cases: Path | None) -> Iterator[Figure]:
-    """This version's time over another's. Their processes take turns."""
+    """How much faster this version is than another. The targets are for release 6d9c3ac."""
     if release is None or not (release / "hmmlab" / "__init__.py").is_file():
         raise InputError("give a checkout of hmmlab with --release")
-    runs = [
-        (case, f"paper {case}", method) for case in ("S4", "S6") for method in ("taylor", "hmm")
-    ]
-    with contextlib.suppress(InputError):
-        files = public.files("wecc240", cases)
-        runs.append(("wecc240", f"fault {'|'.join(map(str, files))}", "auto"))
-    for name, study, method in runs:
-        rounds = [[large_run(study, method, home) for home in (_HOME, release)] for _ in range(3)]
-        ours, theirs = (min(pair[side]["seconds"] for pair in rounds) for side in (0, 1))
-        what, note = (
-            f"{name} by {method}: time over the other's",
-            f"{ours:.3g} s against {theirs:.3g} s",
-        )
-        yield Figure(what, ours / theirs, "x", at_most=1.0, note=note)
+    homes, first = (_HOME, release.resolve()), []
+    for home in homes:
+        with tempfile.TemporaryDirectory() as cache:
+            first.append(Spread((_seconds(_README, cache, home),)))
+    yield speedup("the README's study, on an empty cache", first[0], first[1], 3, 5)
+    for name, task, least, aim in (
+        ("S4", "auto", 1.5, 2),
+        ("S4", "taylor", 1.2, 2),
+        ("S6", "taylor", 1.2, 2),
+        ("npcc", "auto", 1.7, None),
+        ("wecc", "auto", 1.7, None),
+        ("activsg200", "auto", 1.7, None),
+        ("activsg2000", "auto", 1.7, 3),
+        ("texas-wind", "auto", 15, 25),
+        ("texas-wind", "modes", 4, 10),
+    ):
+        try:
+            study = _fault(name, cases) if name in public.FILES else f"paper {name}"
+        except InputError as error:
+            yield not_run(f"{name} by {task}", error)
+            continue
+        runs = [(study, home) for home in homes]
+        if (name, task) == ("texas-wind", "auto"):
+            loops = "".join(f"|{key}={value}" for key, value in public.SLOW_LOOPS.items())
+            runs.append((study + loops, _HOME))
+        ours, theirs, *growing = in_turns(runs, task)
+        yield speedup(f"{name} by {task}", _spread(ours), _spread(theirs), least, aim)
+        if name == "activsg2000":
+            yield _peak_memory(name, ours, 1000)
+        for found in growing:
+            figure = speedup(f"{name} with a growing mode", _spread(found), _spread(theirs), 7, 12)
+            told = ", ".join(f"{hertz:.3g} Hz" for hertz in found[0]["hertz"]) or "none"
+            yield replace(figure, note=f"{figure.note}; reported: {told}")
 
 
-def large_run(study: str, method: str, home: Path = _HOME) -> dict[str, Any]:
-    """`buses`, `seconds` and `megabytes` of a study of `large_run.py`, by the version in `home`."""
+def in_turns(
+    runs: Sequence[tuple[str, Path]], task: str, rounds: int = _MOST_ROUNDS
+) -> list[Answers]:
+    """Each study of `large_run.py`, by the version in its folder. The processes take turns."""
     if sys.platform == "win32":
         raise InputError("peak memory is measured on Linux and macOS only")
-    script = Path(__file__).with_name("large_run.py")
-    return json.loads(_python([str(script), study, method], home))
+    script, answers = str(Path(__file__).with_name("large_run.py")), [Answers() for _ in runs]
+    with contextlib.ExitStack() as stack:
+        processes: list[Any] = []
+        while len(answers[0]) < rounds and sum(sum(_spread(a).rounds) for a in answers) < _ENOUGH:
+            for at, (study, home) in enumerate(runs):
+                if at == len(processes):  # not sooner, lest its start disturb another's run
+                    processes.append(stack.enter_context(_python([script, study, task], home)))
+                print(file=processes[at].stdin, flush=True)
+                if not (line := processes[at].stdout.readline()):
+                    raise InputError(f"the hmmlab in {home} could not run {study} by {task}")
+                answers[at].append(json.loads(line))
+    return answers
 
 
-def _python(arguments: list[str], home: Path = _HOME, **environment: str) -> str:
+def _fault(name: str, cases: Path | None) -> str:
+    return f"fault {'|'.join(map(str, public.files(name, cases)))}"
+
+
+def _spread(answers: Answers, name: str = "seconds") -> Spread:
+    return Spread(tuple(answer[name] for answer in answers))
+
+
+def _peak_memory(name: str, answers: Answers, limit: float) -> Figure:
+    return Figure(f"{name}: peak memory of auto", answers[0]["megabytes"], " MB", at_most=limit)
+
+
+def _seconds(code: str, cache: str, home: Path = _HOME) -> float:
+    """The CPU time of a whole process."""
+    code = (
+        f"import time, warnings; warnings.simplefilter('ignore')\n{code}print(time.process_time())"
+    )
+    with _python(["-c", code], home, HMMLAB_CACHE=cache) as process:
+        printed = process.communicate()[0]
+    if process.returncode:
+        raise InputError(f"the hmmlab in {home} could not run the README's study")
+    return float(printed)
+
+
+def _python(arguments: list[str], home: Path, **environment: str) -> subprocess.Popen[str]:
     """Runs on the copy of the package in `home`, whatever lies in the working folder."""
     paths = [str(home), os.environ.get("PYTHONPATH", "")]
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     command, variables = [sys.executable, "-P", *arguments], os.environ | environment
-    return subprocess.run(
-        command, env=variables, stdout=subprocess.PIPE, check=True, text=True
-    ).stdout
+    pipe = subprocess.PIPE
+    return subprocess.Popen(command, env=variables, stdin=pipe, stdout=pipe, text=True)

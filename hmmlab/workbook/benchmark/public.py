@@ -20,7 +20,10 @@ FILES = {
     "activsg200": ("ACTIVSg200.RAW", "ACTIVSg200_dynamics.dyr"),
     "wecc240": ("240busWECC_2018_PSS32_fixed_shunts.raw", "240busWECC_2018_PSS.dyr"),
     "activsg2000": ("ACTIVSg2000.RAW", "ACTIVSg2000_dynamics.dyr"),
+    "texas-wind": ("case_ACTIVSg2000_1.raw", "case_ACTIVSg2000_1_dyn.dyr"),
 }
+# Converter loops with which texas-wind has a mode of 14 Hz that grows.
+SLOW_LOOPS = {"kp_i": 1.0, "t_ff": 0.002, "t_aw": 0.02, "t_lv": 0.0, "cancel_t_m": 0.0}
 _OF_ANDES = "ieee14", "npcc", "wecc"
 
 

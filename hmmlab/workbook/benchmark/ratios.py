@@ -8,10 +8,12 @@ from typing import Any
 
 from hmmlab.grid.cases import paper_cases
 from hmmlab.simulation.scenario import scenario
-from hmmlab.workbook.benchmark.figures import Figure
+from hmmlab.workbook.benchmark.figures import Figure, speedup
 from hmmlab.workbook.benchmark.quiet import quiet_run
+from hmmlab.workbook.lockstep import Simulation
 from hmmlab.workbook.paper import printed
-from hmmlab.workbook.timing import Spread, side_by_side
+from hmmlab.workbook.paper.plan import AVERAGING_FROM
+from hmmlab.workbook.timing import Spread, in_lockstep, side_by_side
 
 _RUNS: dict[str, dict[str, Any]] = {
     "auto": {"method": "auto"},
@@ -43,6 +45,16 @@ def measure(cases: Sequence[str] | None = None) -> Iterator[Figure]:
         study = scenario(case)
         runs = {name: partial(quiet_run, study, **given) for name, given in _RUNS.items()}
         yield from ratios(case, side_by_side(runs))
+
+
+def averaging() -> Figure:
+    """`hmm` against `taylor` on S1, whose H is 2.625 η, from when the averaging has begun."""
+    study = scenario("S1")
+    end = study.duration
+    runs = {m: Simulation(partial(quiet_run, study, method=m), end, end) for m in ("hmm", "taylor")}
+    (seconds,) = in_lockstep(runs, [AVERAGING_FROM], least=5, budget=5)
+    what = "S1 while averaging: hmm against taylor"
+    return speedup(what, seconds["hmm"], seconds["taylor"], 2.1, 2.28)
 
 
 def ratios(case: str, seconds: Mapping[str, Spread]) -> Iterator[Figure]:
