@@ -14,7 +14,7 @@ from hmmlab.circuit.fleet import Group
 from hmmlab.compile import lanes
 from hmmlab.compile.kernels import kernels
 from hmmlab.compile.lanes import LANES
-from hmmlab.compile.structs import Struct
+from hmmlab.compile.structs import Struct, data_address
 
 CHUNK = 16  # a state vector is processed this many entries at a time
 
@@ -77,5 +77,5 @@ def aligned(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line."""
     size = math.prod(shape)
     spare = np.zeros(size + 8)
-    start = -spare.__array_interface__["data"][0] % 64 // 8
+    start = -data_address(spare) % 64 // 8
     return spare[start : start + size].reshape(shape)

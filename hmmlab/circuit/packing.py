@@ -14,7 +14,7 @@ from scipy import sparse
 
 from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.compile.intrinsics import join, load1, load2, load4, store, times, times_plus
-from hmmlab.compile.jit import inlined
+from hmmlab.compile.jit import compiled, inlined
 from hmmlab.compile.structs import Struct
 
 
@@ -36,27 +36,21 @@ def pack(
 ) -> tuple[Packed, Packed, Entries, bool]:
     """α β on α β, zero on zero, the rest, and whether the rest involves the zero sequence."""
     rows = np.repeat(np.arange(layout.width), np.diff(matrix.indptr))
-    columns, values = matrix.indices, matrix.data
+    columns, values = matrix.indices.astype(np.int64), matrix.data
     zero_row, zero_column = rows >= layout.zeros, columns >= layout.zeros
-    paired = ~zero_row & ~zero_column & ((rows ^ columns) & 1 == 0)
-    zero = zero_row & zero_column
-    rest = ~(paired | zero)
-    return (
-        _packed(rows[paired], columns[paired], values[paired], layout.pairs, elements, 2),
-        _packed(rows[zero], columns[zero], values[zero], layout.zeros, elements, 1),
-        entries(rows[rest], columns[rest], values[rest]),
-        bool((zero_row != zero_column).any()),
+    mixed = zero_row != zero_column
+    rest = mixed | ~zero_row & ((rows ^ columns) & 1 == 1)
+    starts, elements = matrix.indptr.astype(np.int64), elements + elements % 2  # there is room
+    pairs, zeros = (
+        _packed(starts, np.where(rest, -1, columns), values, first, elements, size)
+        for first, size in ((layout.pairs, 2), (layout.zeros, 1))
     )
+    return pairs, zeros, entries(rows[rest], columns[rest], values[rest]), bool(mixed.any())
 
 
 def entries(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> Entries:
     by_lane = weights[:, None] if weights.ndim == 1 else weights
     return Entries(_joined(rows, columns), np.ascontiguousarray(by_lane))
-
-
-def entries_of(matrix: sparse.sparray) -> Entries:
-    listed = matrix.tocoo()
-    return entries(listed.row, listed.col, listed.data)
 
 
 def _joined(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -72,30 +66,53 @@ def _halves(both: int) -> tuple[int, int]:
 
 
 def _packed(
-    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, start: int, elements: int, size: int
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, first: int, count: int, size: int
 ) -> Packed:
-    elements += elements % 2  # the state vector has room for that
-    lane, span = rows % size, start + size * elements
-    places, entry = np.unique((rows - lane) * span + columns - lane, return_inverse=True)
-    merged = np.zeros((len(places), size))
-    merged[entry, lane] = values
-    rows, columns = np.divmod(places, span)
-    weights = np.zeros((elements, 3, size))
-    diagonal = rows == columns
-    weights[(rows[diagonal] - start) // size, 0] = merged[diagonal]
-    rows, columns, merged = rows[~diagonal], columns[~diagonal], merged[~diagonal]
-    rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    near = rank < 2
-    slots = (rows[near] - start) // size, rank[near]
-    neighbours = np.arange(start, span, size)[:, None].repeat(2, axis=1)
-    neighbours[slots] = columns[near]
-    weights[:, 1:][slots] = merged[near]
-    # By rank, so that no entry waits for the one before it.
-    far = np.argsort(rank, kind="stable")[near.sum() :]
-    by_twos = aligned(elements // 2, 3, 2, size)
-    by_twos[:] = weights.reshape(-1, 2, 3, size).swapaxes(1, 2)
-    overflow = entries(rows[far], columns[far], merged[far])
-    return Packed(_joined(neighbours[::2], neighbours[1::2]).ravel(), by_twos, overflow)
+    """Of `count` elements, with `size` rows each from `first` on. A column of -1 is left out."""
+    weights, most = aligned(count // 2, 3, 2, size), len(values)
+    neighbours = np.repeat(np.arange(first, first + size * count, size), 2).reshape(-1, 2, 2)
+    far, far_weights = np.empty((2, most), np.int64), np.zeros((most, size))
+    slots = np.zeros(len(starts), np.int64)
+    found = _fill(starts, columns, values, first, slots, neighbours, weights, far, far_weights)
+    turn = np.argsort(far[1, :found], kind="stable")  # so that no entry waits for the one before
+    overflow = Entries(far[0, turn], far_weights[turn])
+    return Packed(_joined(neighbours[:, 0], neighbours[:, 1]).ravel(), weights, overflow)
+
+
+@compiled
+def _fill(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    first: int,
+    slots: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    far: np.ndarray,
+    far_weights: np.ndarray,
+) -> int:
+    """Returns how many entries overflow. `far` gets their places, and their ranks in their rows."""
+    size, seen, found = weights.shape[3], 0, 0
+    for element in range(2 * len(weights)):
+        own, two, which, before = first + size * element, element >> 1, element & 1, seen
+        for lane in range(size):
+            for entry in range(starts[own + lane], starts[own + lane + 1]):
+                column = columns[entry] - lane
+                if column == own:
+                    weights[two, 0, which, lane] = values[entry]
+                elif column >= 0:
+                    if slots[column] <= before:  # it numbers the neighbours of all rows, from 1
+                        slots[column] = seen = seen + 1
+                    rank = slots[column] - before - 1
+                    if rank < 2:
+                        neighbours[two, which, rank] = column
+                        weights[two, 1 + rank, which, lane] = values[entry]
+                    else:
+                        at = found + rank - 2
+                        far[0, at], far[1, at] = own | column << 32, rank
+                        far_weights[at, lane] = values[entry]
+        found += max(seen - before - 2, 0)
+    return found
 
 
 def _products(load: Any, load_both: Any, size: int) -> tuple[Any, Any]:

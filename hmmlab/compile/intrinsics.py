@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -118,6 +119,15 @@ def sizes(typer: Any, vector: Any) -> Any:
         return builder.bitcast(unsigned, values[0].type)
 
     return vector(vector), generate
+
+
+@intrinsic
+def summed(typer: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = (builder.extract_element(values[0], INTEGER(i)) for i in range(vector.size))
+        return reduce(builder.fadd, parts)
+
+    return types.float64(vector), generate
 
 
 @intrinsic

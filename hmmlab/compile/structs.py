@@ -6,9 +6,11 @@ numba copies every field of a named tuple into every call, which makes compiling
 
 from __future__ import annotations
 
+import array
+import ctypes
 import hashlib
 import inspect
-from functools import cache
+import struct
 from typing import Any, ClassVar, dataclass_transform
 
 import numba
@@ -33,20 +35,25 @@ class Struct:
 
     _fields: ClassVar[dict[str, str]]
     _variables: ClassVar[dict[str, Any]]
+    _types: ClassVar[dict[tuple[Any, ...], _StructType]]  # by the kinds of the other fields
+    _address: ClassVar[int]
+    _numba_type_: ClassVar[_StructType]
 
     def __init_subclass__(cls) -> None:
         annotations = inspect.get_annotations(cls).items()
         cls._fields = {name: getattr(kind, "__name__", kind) for name, kind in annotations}
         cls._variables = {name: vars(cls)[name] for name in cls._fields if name in vars(cls)}
+        cls._types = {}
         for word, name in enumerate(cls._variables):
             setattr(cls, name, _variable(word, cls._fields[name]))
 
     def __init__(self, *values: Any, **named: Any) -> None:
-        given = self._variables | dict(zip(self._fields, values, strict=False)) | named
-        if len(values) > len(self._fields) or given.keys() != self._fields.keys():
+        own = vars(self)
+        own.update(self._variables)
+        own.update(zip(self._fields, values, strict=False), **named)
+        if len(values) > len(self._fields) or own.keys() != self._fields.keys():
             raise TypeError(f"{type(self).__name__} takes {', '.join(self._fields)}")
-        variables = {name: given.pop(name) for name in self._variables}
-        vars(self).update(given)
+        variables = {name: own.pop(name) for name in self._variables}
         self._pack()
         self.restore(variables)
 
@@ -69,45 +76,57 @@ class Struct:
     def _pack(self) -> None:
         """Lay the fields out in 64-bit words: the variables first, then the rest in order."""
         own, count = vars(self), len(self._variables)
-        kinds: list[Any] = [(name, self._fields[name]) for name in self._variables]
-        words: list[int] = []
-        for name, annotation in self._fields.items():
+        kinds: list[Any] = []
+        words = array.array("q")
+        for name, kind in self._fields.items():
             if name in self._variables:
                 continue
-            value, kind = own[name], annotation
-            if isinstance(value, np.ndarray):
+            if isinstance(value := own[name], np.ndarray):
                 value = own[name] = np.ascontiguousarray(value)
-                kind = value.dtype, value.ndim
-                words += value.ctypes.data, *value.shape
+                kinds.append((value.dtype, value.ndim))
+                words.extend((data_address(value), *value.shape))
             elif isinstance(value, Struct):
-                kind = value._numba_type_
+                kinds.append(value._numba_type_.name)
                 words.append(value._address)
             elif isinstance(value, tuple):
-                kind = types.Tuple([part._numba_type_ for part in value])
-                words += (part._address for part in value)
+                kinds.append(tuple(part._numba_type_.name for part in value))
+                words.extend(part._address for part in value)
+            elif kind == "float":
+                words.frombytes(struct.pack("d", value))
             else:
-                words.append(np.float64(value).view(np.int64) if kind == "float" else int(value))
-            kinds.append((name, kind))
-        numba_type = _struct_type(type(self).__name__, tuple(kinds), count)
+                words.append(int(value))
+        if (numba_type := self._types.get(key := tuple(kinds))) is None:
+            numba_type = self._types[key] = self._new_type()
         if own.setdefault("_numba_type_", numba_type) is not numba_type:
             raise TypeError(f"a field of {type(self).__name__} cannot change its type")
-        if "_memory" not in own:
-            memory = own["_memory"] = np.zeros(count + len(words), np.int64)
-            own["_address"], own["_float"] = memory.ctypes.data, memory.view(float).data
-            own["_int"] = own["_bool"] = memory.data
-        own["_memory"][count:] = words
+        if "_int" not in own:
+            memory = array.array("q", bytes(8 * (count + len(words))))
+            own["_address"], own["_int"] = memory.buffer_info()[0], memoryview(memory)
+            own["_float"], own["_bool"] = own["_int"].cast("B").cast("d"), own["_int"]
+        own["_int"][count:] = words
 
-    _address: ClassVar[int]
-    _numba_type_: ClassVar[Any]
+    def _new_type(self) -> _StructType:
+        fields = {name: _SCALARS[self._fields[name]] for name in self._variables}
+        for name, kind in self._fields.items():
+            if isinstance(value := vars(self).get(name), np.ndarray):
+                fields[name] = types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+            else:
+                fields[name] = _SCALARS[kind] if kind in _SCALARS else numba.typeof(value)
+        return _StructType(type(self).__name__, fields, len(self._variables))
+
+
+def data_address(values: np.ndarray) -> int:
+    """As `values.ctypes.data`, in a tenth of the time: it is the first member of numpy's object."""
+    return ctypes.c_size_t.from_address(id(values) + object.__basicsize__).value
 
 
 def _variable(word: int, annotation: str) -> property:
     view, convert = f"_{annotation}", {"float": float, "int": int, "bool": bool}[annotation]
 
-    def write(struct: Struct, value: Any) -> None:
-        vars(struct)[view][word] = convert(value)
+    def write(owner: Struct, value: Any) -> None:
+        vars(owner)[view][word] = convert(value)
 
-    return property(lambda struct: convert(vars(struct)[view][word]), write)
+    return property(lambda owner: convert(vars(owner)[view][word]), write)
 
 
 class _StructType(types.Type):
@@ -121,17 +140,6 @@ class _StructType(types.Type):
         super().__init__(f"{name}_{digest[:12]}")
 
 
-@cache
-def _struct_type(name: str, kinds: tuple[Any, ...], variables: int) -> _StructType:
-    fields = {
-        field: types.Array(numba.from_dtype(kind[0]), kind[1], "C")
-        if isinstance(kind, tuple)
-        else _SCALARS.get(kind, kind)
-        for field, kind in kinds
-    }
-    return _StructType(name, fields, variables)
-
-
 @extending.register_model(_StructType)
 class _Model(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _StructType) -> None:
@@ -139,8 +147,8 @@ class _Model(extending.models.PrimitiveModel):
 
 
 @extending.unbox(_StructType)
-def _unbox(kind: _StructType, struct: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(struct, "_address")
+def _unbox(kind: _StructType, record: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(record, "_address")
     pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     c.pyapi.decref(address)
     return extending.NativeValue(pointer)
@@ -154,16 +162,16 @@ class _Fields(AttributeTemplate):
         return kind.fields.get(field)
 
 
-def _place(builder: Any, struct: Any, word: int, stored: Any) -> Any:
-    return builder.bitcast(builder.gep(struct, [_WORD(word)], inbounds=True), stored.as_pointer())
+def _place(builder: Any, record: Any, word: int, stored: Any) -> Any:
+    return builder.bitcast(builder.gep(record, [_WORD(word)], inbounds=True), stored.as_pointer())
 
 
 @imputils.lower_getattr_generic(_StructType)
-def _read(context: Any, builder: Any, kind: _StructType, struct: Any, field: str) -> Any:
+def _read(context: Any, builder: Any, kind: _StructType, record: Any, field: str) -> Any:
     first, found = kind.words[field], kind.fields[field]
 
     def load(word: int, stored: Any = _WORD) -> Any:
-        value = builder.load(_place(builder, struct, first + word, stored))
+        value = builder.load(_place(builder, record, first + word, stored))
         if first >= kind.variables:  # or each store to an array would have LLVM read it again
             value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value

@@ -5,7 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from hmmlab.circuit.compiled import CompiledSystem
-from hmmlab.compile.intrinsics import load16, sizes, store, times, times_plus
+from hmmlab.compile.intrinsics import (
+    join,
+    load1,
+    load4,
+    load16,
+    sizes,
+    store,
+    summed,
+    times,
+    times_plus,
+)
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.solvers.polynomial import PROBES, Polynomial
 
@@ -45,7 +55,15 @@ def first_descent(scratch: np.ndarray, order: int, span: float) -> float:
 @internal
 def first_zero(scratch: np.ndarray, order: int, span: float) -> float:
     """`first_descent`, which also finds a dip below zero that lies between two of its probes."""
-    found, before = first_descent(scratch, order, span), scratch[1]
+    found, probes = first_descent(scratch, order, span), scratch[order + 1 :]
+    before, now, near = scratch[0], probes[0], False
+    for probe in range(1, PROBES):  # a dip is about an eighth of the second difference deep
+        after = probes[probe]
+        near |= 0 <= min(before, min(now, after)) < 0.5 * abs(before - 2 * now + after)
+        before, now = now, after
+    if not near:
+        return found
+    before = scratch[1]
     for probe in range(2 * PROBES):
         low = min(found, span) * probe / (2 * PROBES)
         high = min(found, span) * (probe + 1) / (2 * PROBES)
@@ -67,13 +85,7 @@ def first_below(step: Polynomial, guard: int, span: float, margin: float) -> flo
     for k in range(step.order + 1):
         scratch[k] = step.table[k, guard]
     scratch[0] = max(scratch[0], 0.0) + margin
-    found, probes = first_descent(scratch, step.order, span), scratch[step.order + 1 :]
-    before, now = scratch[0], probes[0]
-    for probe in range(1, PROBES):  # only near zero can it dip below between two probes
-        if 0 <= min(before, min(now, probes[probe])) < 0.25 * (before - 2 * now + probes[probe]):
-            return first_zero(scratch, step.order, span)
-        before, now = now, probes[probe]
-    return found
+    return first_zero(scratch, step.order, span)
 
 
 @inlined
@@ -111,6 +123,20 @@ def first_trigger_switch(
     return found
 
 
+@inlined
+def _weighted_sum(weights: np.ndarray, columns: np.ndarray, values: np.ndarray) -> float:
+    """In four parts, so that no addition waits for the one before."""
+    total, whole = times(load4(_ONES, 0), 0.0), len(columns) // 4 * 4
+    for i in range(0, whole, 4):
+        first = join(load1(values, columns[i]), load1(values, columns[i + 1]))
+        second = join(load1(values, columns[i + 2]), load1(values, columns[i + 3]))
+        total = times_plus(join(first, second), load4(weights, i), total)
+    rest = 0.0
+    for i in range(whole, len(columns)):
+        rest += weights[i] * values[columns[i]]
+    return rest + summed(total)
+
+
 @internal
 def first_crossing(system: CompiledSystem, step: Polynomial, span: float) -> tuple[float, int]:
     """Where one of the system's linear signals first is zero, and which; else inf and -1."""
@@ -118,10 +144,7 @@ def first_crossing(system: CompiledSystem, step: Polynomial, span: float) -> tup
     found, which = np.inf, -1
     for signal in range(len(weights)):
         for k in range(step.order + 1):
-            total = 0.0
-            for i in range(len(columns)):
-                total += weights[signal, i] * step.table[k, columns[i]]
-            scratch[k] = total
+            scratch[k] = _weighted_sum(weights[signal], columns, step.table[k])
         now = scratch[0]
         if abs(now) < _ALREADY_ZERO:
             return 0.0, signal

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ NUMERIC: dict[str, Callable[..., Any]] = {
 }
 # Flags: 1 or 0, and fixed between two switchings.
 SWITCHES = ("positive", "held")
+_INDEX, _CONSTANT = attrgetter("index"), attrgetter("constant")
 
 
 class Signal:
@@ -38,7 +40,7 @@ class Signal:
         self.args = args
         self.key = key
         self.index = len(graph.nodes)
-        self.constant: bool = op not in ("state", "input") and all(a.constant for a in args)
+        self.constant: bool = op not in ("state", "input") and all(map(_CONSTANT, args))
 
     @property
     def rate(self) -> Signal:
@@ -174,11 +176,12 @@ class Graph:
             raise InputError(f"a device's equations need a real number, not {value!r}") from None
 
     def apply(self, op: str, *operands: Any) -> Signal:
-        args = tuple(self.lift(operand) for operand in operands)
-        if all(arg.op == "number" for arg in args):
+        args = tuple(map(self.lift, operands))
+        a, b = args[0], args[-1]
+        if a.op == b.op == "number" and all(arg.op == "number" for arg in args):
             return self.lift(NUMERIC[op](*(arg.key for arg in args)))
-        if op in ("add", "mul"):
-            args = tuple(sorted(args, key=lambda arg: (not arg.constant, arg.index)))
+        if op in ("add", "mul") and (b.constant, a.index) > (a.constant, b.index):
+            args = b, a  # a constant first, and else the earlier
         simpler = self._simplified(op, *args) if len(args) > 1 else None
         return self._node(op, args, None) if simpler is None else simpler
 
@@ -193,20 +196,18 @@ class Graph:
         return answer
 
     def _simplified(self, op: str, a: Signal, b: Signal, *rest: Signal) -> Signal | None:
-        if op in ("add", "sub") and b.is_number(0):
-            return a
-        if op == "add" and a.is_number(0):
-            return b
-        if op == "mul":
-            for factor, other in ((a, b), (b, a)):
-                if factor.is_number(0):
-                    return factor
-                if factor.is_number(1):
-                    return other
-            if a.constant and not b.constant and b.op == "mul" and b.args[0].constant:
-                return (a * b.args[0]) * b.args[1]
-        if op == "div" and a.is_number(0):
-            return a
+        if b.op == "number":
+            if b.key == 0 and op in ("add", "sub", "mul"):
+                return b if op == "mul" else a
+            if b.key == 1 and op == "mul":
+                return a
+        if a.op == "number":
+            if a.key == 0 and op in ("add", "mul", "div"):
+                return b if op == "add" else a
+            if a.key == 1 and op == "mul":
+                return b
+        if op == "mul" and a.constant and not b.constant and b.op == "mul" and b.args[0].constant:
+            return (a * b.args[0]) * b.args[1]
         if op == "div" and b.constant and not a.constant:
             return a * (1 / b)
         if op == "select" and (b is rest[0] or a.op == "number"):
@@ -214,11 +215,11 @@ class Graph:
         return None
 
     def _node(self, op: str, args: tuple[Signal, ...], key: Any) -> Signal:
-        identity = (op, key, *(arg.index for arg in args))
-        if identity not in self._known:
-            self._known[identity] = Signal(self, op, args, key)
-            self.nodes.append(self._known[identity])
-        return self._known[identity]
+        identity = (op, key, *map(_INDEX, args))
+        if (node := self._known.get(identity)) is None:
+            node = self._known[identity] = Signal(self, op, args, key)
+            self.nodes.append(node)
+        return node
 
 
 def needed(outputs: Iterable[Signal], *, into_constants: bool = True) -> list[Signal]:

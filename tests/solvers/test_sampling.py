@@ -10,7 +10,7 @@ from hmmlab.compile.structs import Struct
 from hmmlab.results.channels import Channels
 from hmmlab.simulation.checkpoints import Checkpoints
 from hmmlab.simulation.driver import Driver
-from hmmlab.simulation.simulate import _solver_class
+from hmmlab.simulation.run import solver_class
 from hmmlab.solvers.recorder import new_sampler
 
 
@@ -18,7 +18,7 @@ from hmmlab.solvers.recorder import new_sampler
 def test_a_measurement_reads_what_the_output_does_and_changes_no_step(method):
     system = System(hl.load("kundur"), [hl.Fault(7, at=0.02, duration=0.03)])
     end = 1.5 if method in ("auto", "hmm") else 0.1
-    times, kind, steps = np.arange(0.001, end, 1 / 480), _solver_class(method), []
+    times, kind, steps = np.arange(0.001, end, 1 / 480), solver_class(method), []
     for measured in (times[:0], times):
         triples = system.elements[[system.grid.bus_positions[9]]]
         measurement = new_sampler(system.layout, measured, triples)
