@@ -48,7 +48,7 @@ def balanced_part(interval: SwitchingInterval, matrix: sparse.csr_array) -> spar
         return entries
     rows, columns, system = entries.row, entries.col, interval.system
     zero = np.arange(system.layout.width) >= system.layout.zeros
-    zero[_ports(system)[1][:, 2]] = True
+    zero[_ports(system)[1]] = True
     pairs, alone = ~zero[rows] & ~zero[columns], zero[rows] & zero[columns]
     # A quarter turn swaps α and β, and changes the sign of what joins them.
     halves, signs = entries.data[pairs] / 2, 1 - 2 * ((rows ^ columns)[pairs] & 1)

@@ -72,6 +72,29 @@ def test_a_step_of_a_set_point_keeps_the_implicit_gears():
     assert abs(result.bus_voltage - full.bus_voltage).max() < 1e-4
 
 
+class Reactor(dv.Component):
+    current = dv.PhaseState("pu", "current")
+
+    def demand(self, voltage, scheduled):
+        return abs(voltage) ** 2 / (0.3 - 0.8j)
+
+    def start(self, unit):
+        self.current = -unit.i_phasor
+
+    def equations(self, unit):
+        both = zip(unit.phase_voltages, self.current, strict=True)
+        self.current.rate = [unit.omega0 * (v - 0.3 * i) / 0.8 for v, i in both]
+        unit.draw_phases(*self.current)
+
+
+def test_the_middle_gear_follows_a_device_in_the_phases_through_an_unbalance():
+    grid = hl.load("kundur").with_component((7, 8), Reactor())
+    study = hl.Scenario(grid, [hl.Fault(8, 0.1, 3.0, 0.5, "a")], 1.0)
+    result, full = hl.simulate(study), hl.simulate(study, "taylor")
+    assert result.micro_time < 0.4
+    assert abs(result.bus_voltage - full.bus_voltage).max() < 3e-4
+
+
 def test_a_plant_that_cycles_through_its_dip_is_exact_or_warned_of(recwarn):
     grid = hl.Grid.empty("weak").with_bus(1, kv=230).with_bus(2, kv=230).with_bus(3, kv=34.5)
     grid = (

@@ -26,6 +26,7 @@ from hmmlab.solvers.auto.tuning import (
     FEW_DEVICES,
     FINEST_TOL,
     FIRST_DELAY,
+    LEAP_ERROR,
     LEAP_EVERY,
     LEAST_LATENESS,
     LONGEST_DELAY,
@@ -213,7 +214,7 @@ def _step(system: CompiledSystem, implicit: Implicit, recorder: Recorder, stop: 
             implicit.factorised = 0.0
         if not iterations and not afresh:
             continue
-        allowed = STEP_ERROR * share * implicit.tol
+        allowed = STEP_ERROR * (share if implicit.size <= usual else LEAP_ERROR) * implicit.tol
         error = fit_states(radau, weights, count) / allowed if iterations else 100.0
         if error <= 1:
             error = max(error, find_roots(system, frames, switches, radau, t, h))
