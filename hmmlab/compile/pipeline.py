@@ -10,7 +10,6 @@ from __future__ import annotations
 import contextlib
 import gc
 from collections.abc import Iterator
-from functools import cache as once
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -24,6 +23,8 @@ from hmmlab.compile import cache
 from hmmlab.compile.intrinsics import array_data, array_shape, make_array
 
 _MOST_BLOCKS_INLINED = 14  # or LLVM would optimise a long function again in each caller
+# Of calls. numba would work each out again, and compile the callee for each caller's options.
+_signatures: dict[tuple[Any, ...], Any] = {}
 
 
 class _Lower(lowering.Lower):
@@ -167,6 +168,9 @@ def linked_once() -> Iterator[None]:
         if gc.isenabled():  # it would search millions of objects, again and again
             gc.disable()
             stack.callback(gc.enable)
+            if not gc.get_freeze_count():  # these two make them all old, with no search
+                stack.callback(gc.unfreeze)
+                stack.callback(gc.freeze)
         target.refresh()  # numba's own runtime does need machine code
         codegen = target.codegen()
         set_env, resolve = codegen.set_env, typing.resolve_function_type
@@ -176,10 +180,12 @@ def linked_once() -> Iterator[None]:
                 set_env(name, environment)
 
         def resolve_once(function: Any, args: Any, named: Any) -> Any:
-            plain = not named and all(isinstance(own, types.Type) for own in args)
-            return resolved(function, tuple(args)) if plain else resolve(function, args, named)
+            if named or not all(isinstance(own, types.Type) for own in args):
+                return resolve(function, args, named)
+            if (key := (function, *args)) not in _signatures:
+                _signatures[key] = resolve(function, args, named)
+            return _signatures[key]
 
-        resolved = once(lambda function, args: resolve(function, args, {}))
         stack.enter_context(_replaced(codegen, "_library_class", _Library))
         stack.enter_context(_replaced(codegen, "set_env", set_env_if_emitted))
         stack.enter_context(_replaced(typing, "resolve_function_type", resolve_once))
