@@ -12,13 +12,15 @@ from hmmlab.solvers.base import Solver
 from hmmlab.solvers.overvoltage import TOO_HIGH
 
 _RINGING = 0.03  # s within which a chopped current is the likely cause
+_DIVERGING = 0.1  # s
 _NAMED = 5
 
 
-def overvoltage(solver: Solver, checkpoints: Checkpoints) -> str:
-    """Empty if no bus did."""
+def overvoltage(solver: Solver, checkpoints: Checkpoints, finished: bool) -> str:
+    """Empty if no bus did. That of a run's last moments before it diverges is only a symptom."""
     system, (starts, peaks) = solver.system, solver.recorder.watch.found.T
-    buses = [b for b in np.flatnonzero(starts < np.inf).tolist() if not system.grid.buses[b].star]
+    latest = np.inf if finished else solver.recorder.time - _DIVERGING
+    buses = [b for b in np.flatnonzero(starts < latest).tolist() if not system.grid.buses[b].star]
     if not buses:
         return ""
     first, *others = sorted(buses, key=lambda bus: (round(starts[bus], 3), -peaks[bus]))

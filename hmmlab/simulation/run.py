@@ -175,7 +175,7 @@ class Run:
             "micro_time": recorder.micro_time,
             "mean_macro_step": recorder.macro_time / max(recorder.macro_steps, 1),
             "oscillations": json.dumps([found._asdict() for found in solver.oscillations]),
-            "overvoltage": overvoltage(solver, log),
+            "overvoltage": overvoltage(solver, log, finished),
             "protection": "; ".join(notes),
             "versions": provenance.versions(),
             "hardware": provenance.hardware(),

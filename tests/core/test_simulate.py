@@ -155,3 +155,10 @@ def test_progress_is_shown_on_request_only(capsys):
     assert capsys.readouterr().err == ""
     hl.simulate(TRIP, progress=True)
     assert "kundur_ibr by auto: 100%" in capsys.readouterr().err
+
+
+def test_a_numerical_divergence_is_not_blamed_on_the_grid():
+    study = hl.Scenario(hl.load("kundur"), [hl.Fault(7, 0.0, 0.02)], 1.0)
+    with pytest.raises(hl.SimulationError) as caught:
+        hl.simulate(study, "rk4", step=2e-4)
+    assert not caught.value.result.overvoltage
