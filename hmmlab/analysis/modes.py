@@ -25,24 +25,26 @@ from hmmlab.solvers.auto.tuning import LEAST_GROWTH
 from hmmlab.solvers.base import Solver
 
 _MOST_STATES_IN_FULL = 1000
-_NEAR = (0.3, 0.6, 0.9, 1.2, 1.5, 1.8, 4.0, 12.0, 30.0)  # Hz
+# Hz, and the restarts that ARPACK may take there. Above the swings, a mode that is near converges
+# at once, and further restarts would only sort out a far cluster.
+_NEAR = {0.3: 4, 0.6: 6, 0.9: 6, 1.2: 6, 1.5: 6, 1.8: 6, 4.0: 1, 12.0: 1, 30.0: 1}
 _STILL = 1e-5  # 1/s
-_RESTARTS = 30
+_RESTARTS = 30  # at a frequency that the user names
 
 
 def modes(grid: Grid, near: Any = None, count: int = 12) -> xr.Dataset:
     """The modes at the power-flow point, in the synchronous frame; the highest growth rate first.
 
     A conjugate pair is one mode. Up to 1,000 states all modes are given. On a larger grid, or with
-    `near` (frequencies in Hz), a sparse search finds the `count` modes nearest to each frequency,
+    `near` (frequencies in Hz), a sparse search finds up to `count` modes near each frequency,
     and those that grow. The zero sequence and modes that stand still (the free angle) are left out.
     """
     if not isinstance(grid, Grid):
         given = "a result: pass the grid" if isinstance(grid, xr.Dataset) else reprlib.repr(grid)
         raise InputError(f"grid must be a Grid, as hl.load returns it, not {given}")
     count = checks.integer("count", count, at_least=1)
-    wanted = _NEAR if near is None else np.atleast_1d(near).tolist()
-    frequencies = [checks.number("near", frequency, at_least=0) for frequency in wanted]
+    wanted = () if near is None else np.atleast_1d(near).tolist()
+    named = {checks.number("near", frequency, at_least=0): _RESTARTS for frequency in wanted}
     system = System(grid)
     interval, state = resting(system, Solver.fastest)
     linearised = Linearised(interval, frames_of(interval))
@@ -50,20 +52,20 @@ def modes(grid: Grid, near: Any = None, count: int = 12) -> xr.Dataset:
     # A protection's timer acts on nothing until it runs out, so it makes no mode.
     timers = [timer.index for timer in system.timers(interval.topology)]
     dynamic = ~np.isin(linearised.states, timers)
-    matrix, mass = linearised.matrix(), linearised.mass()
-    complete = near is None and matrix.shape[0] <= _MOST_STATES_IN_FULL
+    complete = near is None and len(dynamic) <= _MOST_STATES_IN_FULL
     if complete:
+        matrix, mass = linearised.matrix(), linearised.mass()
         values, left, right = scipy.linalg.eig(splu(mass).solve(matrix.toarray()), left=True)
         kept = (values.imag >= 0) & (abs(values) > _STILL)
         values, left, right = values[kept], left[:, kept], right[:, kept]
     else:
         pencil = Pencil(linearised)
-        found = _distinct(
-            [linearised.growing_modes(), *(_near(pencil, f, count) for f in frequencies)]
-        )
+        searches = (_NEAR if near is None else named).items()
+        nearby = [_near(pencil, frequency, count, restarts) for frequency, restarts in searches]
+        found = _distinct([linearised.growing_modes(), *nearby])
         values = np.array([mode.eigenvalue for mode in found], dtype=complex)
         each = [(pencil.left_vector(mode), mode.shape) for mode in found]
-        left, right = np.reshape(each, (-1, 2, matrix.shape[0])).transpose(1, 2, 0)
+        left, right = np.reshape(each, (-1, 2, len(dynamic))).transpose(1, 2, 0)
     parts = shares(left, right).T
     order = np.argsort(-values.real, kind="stable")
     order = order[parts[order][:, dynamic].sum(axis=1) > 0.5]
@@ -105,7 +107,7 @@ def _assumed(linearised: Linearised, values: np.ndarray, parts: np.ndarray) -> s
     return ""
 
 
-def _near(pencil: Pencil, frequency: float, count: int) -> list[Mode]:
+def _near(pencil: Pencil, frequency: float, count: int, restarts: int) -> list[Mode]:
     size, mass = len(pencil.order), pencil.mass.tocsr()
     shift = complex(0.01, 2 * np.pi * frequency)
     start = np.random.default_rng(0).standard_normal(size).astype(complex)
@@ -114,7 +116,7 @@ def _near(pencil: Pencil, frequency: float, count: int) -> list[Mode]:
     inverse = LinearOperator(mass.shape, lambda x: factors.solve(mass @ x), dtype=complex)
     try:
         values, vectors = eigs(
-            inverse, count, v0=start, tol=1e-8, ncv=min(3 * count + 10, size), maxiter=_RESTARTS
+            inverse, count, v0=start, tol=1e-8, ncv=min(3 * count + 10, size), maxiter=restarts
         )
     except ArpackNoConvergence as partial:  # within a dense cluster; what it has is exact
         values, vectors = partial.eigenvalues, partial.eigenvectors

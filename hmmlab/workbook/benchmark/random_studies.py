@@ -38,6 +38,7 @@ Item = TypeVar("Item")
 _BUILT_IN = "kundur_ibr", "ieee39_ibr", "kundur", "ieee39"
 _LARGE, _LARGE_WEIGHT = 100, 0.15  # buses, from which a grid is drawn less often
 _DURATION = 5.0  # s
+_LARGEST = "activsg2000", "texas-wind"
 
 
 def _pick(random: Generator, items: Sequence[Item]) -> Item:
@@ -174,7 +175,7 @@ def _motors(random: Generator, grid: Grid) -> Equipped:
 
 def _cores(random: Generator, grid: Grid) -> Equipped:
     transformers = [branch for branch in grid.branches if branch.transformer]
-    for label in dict.fromkeys(_pick(random, transformers).label for _ in range(2)):
+    for label in dict.fromkeys(_pick(random, transformers).label for _ in transformers[:2]):
         grid = grid.with_saturation(label, knee=_between(random, 1.15, 1.3))
     return grid, []
 
@@ -215,7 +216,7 @@ def every_grid(cases: Path | None) -> list[Grid]:
     grids = own_grids()
     for name in public.FILES:
         with suppress(InputError):
-            grids += [public.grid(name, cases)] if name != "activsg2000" else []
+            grids += [public.grid(name, cases)] if name not in _LARGEST else []
     return grids
 
 
