@@ -1,4 +1,4 @@
-"""A circuit's stamps as real entries, at the places that its elements have in a row."""
+"""A circuit's stamps as real entries, at the places that its elements have in the state vector."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Terms(NamedTuple):
 
 
 class Equations(NamedTuple):
-    """mass @ rates = coupling @ row, in seconds."""
+    """mass @ rates = coupling @ state, in seconds."""
 
     mass: Terms
     coupling: Terms
@@ -53,7 +53,7 @@ def in_sequences(phases: np.ndarray) -> np.ndarray:
 
 
 class Assembly:
-    """`elements` has the index in a row of each element's α, β and zero.
+    """`elements` has where each element's α, β and zero lie in the state vector.
 
     `feeds` are the entries by which the devices' currents reach their nodes.
     """
@@ -63,7 +63,7 @@ class Assembly:
         self.fixed = self._expanded(stamps.where(stamps.owners == FIXED), {}, {})
         self.mass, self.coupling = self.fixed.mass.listed, self.fixed.coupling.listed.plus(feeds)
         outside = np.setdiff1d(np.arange(width), elements, assume_unique=True)
-        self.outside = Listed(outside, outside, np.ones(len(outside)))  # the rest of a row's mass
+        self.outside = Listed(outside, outside, np.ones(len(outside)))  # the other states' mass
         self._switched = stamps.where(stamps.owners != FIXED)
 
     @cached_property

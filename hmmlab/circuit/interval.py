@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-11  # of a current's weight on a far part of the grid
 
 
 class SwitchingInterval:
-    """`mass` @ rates = `matrix` @ row in the circuit; `compiled` has all of it for numba.
+    """`mass` @ rates = `matrix` @ state in the circuit; `compiled` has all of it for numba.
 
     The mass is the identity but for capacitors between nodes, which no built-in grid has. There a
     fault's resistance gets a capacitor where its time constant would be under `fastest` seconds.
@@ -117,12 +117,12 @@ class SwitchingInterval:
         return self._joined(self.pinned, tied)
 
     def inject(self, bus: int) -> sparse.csr_array:
-        """What α and β of a current into the bus at this position add to `matrix` @ row."""
+        """What α and β of a current into the bus at this position add to `matrix` @ state."""
         unit = Listed(self.system.elements[bus, :2], np.arange(2), np.ones(2))
         fed = self.factors.scaled(self.constraints.allowed.before(unit))
         return fed.matrix(self.system.layout.width)[:, :2]
 
-    def enter(self, row: np.ndarray, discharged: bool = True) -> None:
+    def enter(self, state: np.ndarray, discharged: bool = True) -> None:
         """Make the jump of a switching, which keeps each charge and flux that it can.
 
         With `discharged`, the capacitors that arrive empty take their share.
@@ -130,10 +130,10 @@ class SwitchingInterval:
         arriving = list(self.topology.discharged) if discharged else []
         allowed = self.constraints.allowed
         if self.constraints.needed or arriving:
-            kept = allowed.applied(row)
+            kept = allowed.applied(state)
             empty = self.switched.mass.where(np.isin(self.switched.mass.owners, arriving))
-            lacking = self.own_mass.applied(row - kept) - empty.listed.applied(row)
-            row[:] = kept + allowed.applied(self.factors.solve(allowed.applied(lacking)))
+            lacking = self.own_mass.applied(state - kept) - empty.listed.applied(state)
+            state[:] = kept + allowed.applied(self.factors.solve(allowed.applied(lacking)))
 
     def weights(self, current: Current) -> tuple[np.ndarray, np.ndarray]:
         """Of α, β and zero of a current: on the state vector, and on its rates."""

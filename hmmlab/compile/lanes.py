@@ -74,7 +74,7 @@ class Lanes:
         self.ir.store(value, address, align=8)
 
     def gather_pairs(self, indices: Code) -> tuple[Code, Code]:
-        """The α and the β parts of the pairs at these indices of the row."""
+        """The α and the β parts of the pairs at these indices of the state vector."""
         pair = ir.VectorType(DOUBLE, 2)
         pairs = [
             self.load(self.at(self.row, self.ir.load(self.at(indices, lane))), 0, pair)

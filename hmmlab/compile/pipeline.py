@@ -50,7 +50,7 @@ class _Lower(lowering.Lower):
     def _indexed(self, array: Any, index: Any) -> tuple[Any, list[Any]] | None:
         """Where array[index] begins, and its shape."""
         builder, kind, by = self.builder, self.typeof(array.name), self.typeof(index.name)
-        kinds = list(by) if isinstance(by, types.BaseTuple) else [by]
+        kinds = getattr(by, "types", [by]) if isinstance(by, types.BaseTuple) else [by]
         plain = isinstance(kind, types.Array) and kind.layout == "C" and kind.dtype != types.boolean
         if not (plain and all(isinstance(own, types.Integer) for own in kinds)):
             return None

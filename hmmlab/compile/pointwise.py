@@ -43,7 +43,7 @@ class Block:
         )
 
     def stored(self, node: Signal) -> Code:
-        """A constant, a flag, or the row's entry for a state or a voltage."""
+        """A constant, a flag, or a state or a voltage."""
         if node.op == "number":
             return self.lanes.number(node.key)
         if node.op == "input":
@@ -121,7 +121,7 @@ class Block:
 
 
 def field(block: Block) -> None:
-    """out = scale × rates, and the injected current into the row."""
+    """out = scale × rates, and the injected current into the state vector."""
     program = block.program
     for switch in program.switches:
         block.value(switch)
@@ -136,7 +136,7 @@ def jacobian(block: Block) -> None:
 
 
 def observe(block: Block) -> None:
-    """The currents, guards and reports into the row."""
+    """The currents, guards and reports into the state vector."""
     program, row = block.program, block.lanes.row
     block.write_current(map(block.value, program.current))
     block.write(map(block.value, program.guards), row, GUARDS)

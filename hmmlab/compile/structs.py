@@ -41,7 +41,7 @@ class Struct:
 
     def __init_subclass__(cls) -> None:
         annotations = inspect.get_annotations(cls).items()
-        cls._fields = {name: getattr(kind, "__name__", kind) for name, kind in annotations}
+        cls._fields = {name: str(getattr(kind, "__name__", kind)) for name, kind in annotations}
         cls._variables = {name: vars(cls)[name] for name in cls._fields if name in vars(cls)}
         cls._types = {}
         for word, name in enumerate(cls._variables):
@@ -106,7 +106,7 @@ class Struct:
         own["_int"][count:] = words
 
     def _new_type(self) -> _StructType:
-        fields = {name: _SCALARS[self._fields[name]] for name in self._variables}
+        fields: dict[str, Any] = {name: _SCALARS[self._fields[name]] for name in self._variables}
         for name, kind in self._fields.items():
             if isinstance(value := vars(self).get(name), np.ndarray):
                 fields[name] = types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
@@ -158,7 +158,7 @@ def _unbox(kind: _StructType, record: Any, c: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, kind: _StructType, field: str) -> Any:
+    def generic_resolve(self, kind: _StructType, field: str) -> Any:  # type: ignore[override]
         return kind.fields.get(field)
 
 

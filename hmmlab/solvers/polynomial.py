@@ -17,8 +17,8 @@ class Polynomial(Struct):
     """Row k of `table` is the coefficient of sᵏ, where time is start + scale · s."""
 
     table: np.ndarray  # with a spare row
+    scratch: np.ndarray  # room for one entry's coefficients and its probes
     order: int = 0
-    scratch: np.ndarray  # type: ignore[misc]  # room for one entry's coefficients and its probes
     start: float = 0.0
     scale: float = 1.0
     end: int = 0  # the entries from here on are zero
