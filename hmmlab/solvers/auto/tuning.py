@@ -11,7 +11,7 @@ MIDDLE_NEWTON, MACRO_NEWTON = 5e-3, 1e-3  # unlike the step's error, these pass 
 DEAD_ZERO_SEQUENCE = 0.01
 # What a late switch may do to its own device. Among hundreds of devices some limiter switches every
 # few milliseconds and matters little, so this grows with the square of their number.
-LEAST_LATENESS, MOST_LATENESS, FEW_DEVICES = 1e-3, 0.02, 30
+LEAST_LATENESS, MOST_LATENESS, FEW_DEVICES = 1e-3, 0.05, 30
 # Errors that pass to the next step are held smaller by as much as the run is known to magnify
 # them, but not into the rounding errors.
 FINEST_TOL = 1e-7
