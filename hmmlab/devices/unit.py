@@ -76,7 +76,7 @@ class Unit:
         self.omega0 = omega0
         self.current: tuple[Value, Value] | None = None
         self.outputs: dict[Tap, tuple[Value, Value]] = {}  # besides the α β of its current
-        self.terminals = TERMINALS[:1]
+        self.terminals: Sequence[str] = TERMINALS[:1]
         self.reports: dict[str, Value] = {}
         self.read: Callable[[Tap], tuple[Value, Value]]
         self._unfiltered: Callable[[], Value] | None = None

@@ -9,8 +9,8 @@ from hmmlab.errors import InputError
 from hmmlab.grid.model import HIGHEST_BANDWIDTH
 from hmmlab.simulation.scenario import Scenario
 
-MOST_CYCLES = 1e7  # 46 hours at 60 Hz
-MOST_STEPS = 1e10
+MOST_CYCLES = 1e8  # 19 days at 60 Hz
+MOST_STEPS = 2e11
 
 
 def require_feasible(study: Scenario, options: Mapping[str, Any]) -> None:

@@ -112,7 +112,7 @@ class Run:
         for oscillation in solver.oscillations:
             warnings.warn(str(oscillation), OscillationWarning, stacklevel=3)
         for name, category in _WARNINGS.items():
-            if result.attrs.get(name):
+            if result.attrs.get(name) and (finished or name != "doubt"):
                 warnings.warn(result.attrs[name], category, stacklevel=3)
         for note in result.attrs["notes"].splitlines():
             warnings.warn(note, stacklevel=3)

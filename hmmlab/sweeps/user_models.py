@@ -40,6 +40,8 @@ def _is_own(name: str | None) -> bool:
     if name == "__main__" or name not in sys.modules:
         return True
     file = inspect.getattr_static(sys.modules[name], "__file__", None)
+    if file is None:  # built in, or made in memory so that no worker could import it
+        return inspect.getattr_static(sys.modules[name], "__spec__", True) is None
     return isinstance(file, str) and file.endswith(".py") and not file.startswith(_INSTALLED)
 
 
