@@ -15,6 +15,7 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba import types
 from numba.core import compiler, compiler_machinery, lowering, typed_passes, untyped_passes
+from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
@@ -96,10 +97,12 @@ class Pipeline(compiler.CompilerBase):
 
 
 class _Library(JITCodeLibrary):
+    unrolled = True
     _emitted = False
 
-    def add_llvm_module(self, module: llvm.ModuleRef) -> None:
+    def add_ir_module(self, text: Any) -> None:
         cache.pass_on_interrupt()
+        module = llvm.parse_assembly(normalize_ir_text(str(text)))
         module.data_layout = self._codegen._data_layout
         self._final_module.link_in(module)
 
@@ -141,10 +144,11 @@ class _Library(JITCodeLibrary):
                 if not wanted and len(list(function.blocks)) > _MOST_BLOCKS_INLINED:
                     function.add_function_attribute("noinline")
         options = llvm.create_pipeline_tuning_options(2)
-        options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = True
-        options.slp_vectorization = False
+        options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_interleaving = options.loop_unrolling = self.unrolled
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
+        self._final_module.verify()
         cache.pass_on_interrupt()
         self._emitted = True
         self._finalize_final_module()
@@ -161,7 +165,7 @@ def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def linked_once() -> Iterator[None]:
+def linked_once(unrolled: bool) -> Iterator[None]:
     """Within this, only entry points become machine code. Other users of numba wait."""
     target, typing = cpu_target.target_context, cpu_target.typing_context
     with global_compiler_lock, contextlib.ExitStack() as stack:
@@ -187,6 +191,7 @@ def linked_once() -> Iterator[None]:
             return _signatures[key]
 
         stack.enter_context(_replaced(codegen, "_library_class", _Library))
+        stack.enter_context(_replaced(_Library, "unrolled", unrolled))
         stack.enter_context(_replaced(codegen, "set_env", set_env_if_emitted))
         stack.enter_context(_replaced(typing, "resolve_function_type", resolve_once))
         yield
