@@ -17,6 +17,7 @@ TRIAL_DURATION = 1.5
 AVERAGING_FROM = 1.25  # s: on S1 to S3, hmm's opening stretch of full EMT has ended by then
 _CLASSICAL = ("rk4", "rk45", "nodal")
 _TIMED_STRETCH, _TIMED_ON_390_BUSES, _SCORED_ON_390_BUSES = 1.0, 0.1, 0.4  # s
+_FEWEST_TIMED_STEPS = 10_000
 
 STABILITY_CASES = ("S1", "S5")
 FRAMES = (MODIFIED, "G1's angle", "G2's angle", "synchronous frame")
@@ -235,7 +236,7 @@ def timed_stretch(study: Scenario, size: str, run: Run) -> Scenario:
         end = _SCORED_ON_390_BUSES if large else _TIMED_STRETCH
         events = [event for event in study.events if event.at < end]
     else:  # the few steps in which the network rings cost more, and would be scaled up too
-        end = _TIMED_ON_390_BUSES if large else _TIMED_STRETCH
+        end = max(_TIMED_ON_390_BUSES, _FEWEST_TIMED_STEPS * run.value) if large else _TIMED_STRETCH
         events = [event for event in study.events if event.at == 0]
     return replace(study, events=events, duration=end) if end < study.duration else study
 
