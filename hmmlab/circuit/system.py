@@ -162,10 +162,8 @@ class System:
             for member, ports in zip(group.members.tolist(), outputs.tolist(), strict=True):
                 for tap, port in zip(taps, ports, strict=True):
                     for element, weight in self.devices[member].fed(tap):
-                        parts = (
-                            [(2, port)] if tap.quantity == "zero" else [(0, port), (1, port + 1)]
-                        )
-                        found += [(element, part, column, weight) for part, column in parts]
+                        for offset, part in enumerate([2] if tap.quantity == "zero" else [0, 1]):
+                            found.append((element, part, port + offset, weight))
         elements, parts, columns, weights = map(np.array, zip(*found, strict=True))
         return Listed(self.elements[elements, parts], columns, weights)
 

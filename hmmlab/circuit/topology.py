@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -90,11 +90,11 @@ class Topology:
         return not self.waiting and self.symmetric
 
     @property
-    def circuit(self) -> Hashable:
+    def circuit(self) -> tuple[object, ...]:
         """Equal for topologies whose circuits have the same matrices."""
         return (
             frozenset(self.present.items()),
             frozenset((owner, phases.tobytes()) for owner, phases in self.partial.items()),
             tuple((c.element, c.phases.tobytes(), c.other) for c in self.contacts),
-            *map(frozenset, (self.waiting, self.faults, self.parted, self.blocked, self.left)),
+            (set(self.waiting), set(self.faults), self.parted, self.blocked, set(self.left)),
         )

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hmmlab.devices import Exciter, Governor, Model, Source, Stabilizer
+from hmmlab.devices import Component, Exciter, Governor, Model, Source, Stabilizer
 from hmmlab.grid.uniform_line import uniform_line
 
 # Where two models have the same set-point, a step goes to the later one.
@@ -187,7 +187,7 @@ class Attachment:
 
     buses: tuple[int, ...]
     id: str
-    model: Model
+    model: Component
     mva: float
     mw: float = 0.0  # drawn in the power flow, unless the model decides that
     mvar: float = 0.0

@@ -72,9 +72,9 @@ class Loads(Component):
         for bus in sorted(self._switched):
             self._switch_one(now, bus, breakers[bus])
         if self._devices:  # a load with no grid is an impedance
-            lost = lost_phases(self.network, topology).any(axis=1)
+            lost = lost_phases(self.network, topology)
             for bus, devices in self._devices.items():
-                topology.in_service[devices] &= not lost[self.grid.bus_positions[bus]]
+                topology.in_service[devices] &= not lost[self.grid.bus_positions[bus]].any()
 
     def _switch_one(self, now: Switching, bus: int, breakers: list[Breaker]) -> None:
         steps = now.schedule.histories("demand").get(str(bus))
