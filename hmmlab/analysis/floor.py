@@ -28,7 +28,7 @@ def floor_damping(linearised: Linearised, left: np.ndarray, right: np.ndarray) -
         return np.zeros(right.shape[1])
     stamps = Stamps.joined(system.circuit.floor_entries)
     stamps = stamps.where(np.isin(stamps.owners, [FIXED, *interval.topology.present]))
-    floor = interval.factors.scaled(system.assembly.coupling_of(stamps).listed)
+    floor = interval.factors.scaled(system.assembly.coupling_of(stamps).triplets)
     forces = floor.matrix(system.layout.width)[states][:, states] @ right
     mass = splu(linearised.mass())
     rates = mass.solve(forces.real) + 1j * mass.solve(forces.imag)

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 from hmmlab import checks
 from hmmlab.analysis.floor import floor_damping, say_what_the_floor_decides
 from hmmlab.circuit.frames import frames_of
-from hmmlab.circuit.rest import resting
+from hmmlab.circuit.initial import initial_interval
 from hmmlab.circuit.system import System
 from hmmlab.errors import InputError, OscillationWarning
 from hmmlab.grid.model import Grid
@@ -46,7 +46,7 @@ def modes(grid: Grid, near: Any = None, count: int = 12) -> xr.Dataset:
     wanted = () if near is None else np.atleast_1d(near).tolist()
     named = {checks.number("near", frequency, at_least=0): _RESTARTS for frequency in wanted}
     system = System(grid)
-    interval, state = resting(system, Solver.fastest)
+    interval, state = initial_interval(system, Solver.fastest)
     linearised = Linearised(interval, frames_of(interval))
     linearised.move_to(state, 0.0)
     # A protection's timer acts on nothing until it runs out, so it makes no mode.

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from hmmlab import checks
 from hmmlab.circuit.frames import frames_of
-from hmmlab.circuit.rest import resting
+from hmmlab.circuit.initial import initial_interval
 from hmmlab.circuit.system import System
 from hmmlab.errors import AccuracyWarning, InputError
 from hmmlab.grid.events import CurrentInjection
@@ -35,7 +35,7 @@ class Response:
     def __init__(self, grid: Grid, bus: int, parted: int | None = None) -> None:
         # An injection, however small, keeps the charge at its bus from being drained.
         system = System(grid, [CurrentInjection(grid.buses[bus].number, 0.0, 0.0)])
-        interval, row = resting(system, Solver.fastest)
+        interval, row = initial_interval(system, Solver.fastest)
         linearised = Linearised(interval, frames_of(interval))
         linearised.move_to(row, 0.0)
         states, terminal = linearised.states, system.elements[bus, :2]

@@ -10,8 +10,8 @@ import numpy as np
 
 from hmmlab.circuit.circuit import FIXED, Circuit, Stamps
 from hmmlab.circuit.layout import FROM_PHASES, TO_PHASES
-from hmmlab.circuit.listed import NOTHING, Listed
 from hmmlab.circuit.mass import minimum_degree
+from hmmlab.circuit.triplets import NOTHING, Triplets
 
 _ROUNDING = 1e-14  # what is left of a cancelled entry of a projection
 
@@ -30,8 +30,8 @@ class Terms(NamedTuple):
         return Terms(*(part[chosen] for part in self))
 
     @property
-    def listed(self) -> Listed:
-        return Listed(self.rows, self.columns, self.values)
+    def triplets(self) -> Triplets:
+        return Triplets(self.rows, self.columns, self.values)
 
 
 class Equations(NamedTuple):
@@ -58,12 +58,15 @@ class Assembly:
     `feeds` are the entries by which the devices' currents reach their nodes.
     """
 
-    def __init__(self, circuit: Circuit, elements: np.ndarray, width: int, feeds: Listed) -> None:
+    def __init__(self, circuit: Circuit, elements: np.ndarray, width: int, feeds: Triplets) -> None:
         self._circuit, self._elements, stamps = circuit, elements, circuit.stamps
         self.fixed = self._expanded(stamps.where(stamps.owners == FIXED), {}, {})
-        self.mass, self.coupling = self.fixed.mass.listed, self.fixed.coupling.listed.plus(feeds)
+        self.mass, self.coupling = (
+            self.fixed.mass.triplets,
+            self.fixed.coupling.triplets.plus(feeds),
+        )
         outside = np.setdiff1d(np.arange(width), elements, assume_unique=True)
-        self.outside = Listed(outside, outside, np.ones(len(outside)))  # the other states' mass
+        self.outside = Triplets(outside, outside, np.ones(len(outside)))  # the other states' mass
         self._switched = stamps.where(stamps.owners != FIXED)
 
     @cached_property

@@ -8,8 +8,8 @@ import numpy as np
 
 from hmmlab.circuit.assembly import in_sequences
 from hmmlab.circuit.layout import FROM_PHASES, TO_PHASES
-from hmmlab.circuit.listed import Listed, Local
 from hmmlab.circuit.topology import GROUND, Contact
+from hmmlab.circuit.triplets import Local, Triplets
 
 
 class Constraints:
@@ -40,15 +40,15 @@ class Constraints:
         moving[places] = block.any(axis=1)
         self.pinned = np.flatnonzero(~moving[elements].any(axis=1))
 
-    def held(self, sizes: np.ndarray) -> Listed:
+    def held(self, sizes: np.ndarray) -> Triplets:
         """A mass, of about these sizes, for the states that are not allowed."""
         free, places, block = self.allowed
         idle, forbidden = (
             np.setdiff1d(np.flatnonzero(free == 0), places),
             np.eye(len(places)) - block,
         )
-        mixed = Listed.of(forbidden * sizes[places] @ forbidden, places, places)
-        return mixed.plus(Listed(idle, idle, sizes[idle]))
+        mixed = Triplets.of(forbidden * sizes[places] @ forbidden, places, places)
+        return mixed.plus(Triplets(idle, idle, sizes[idle]))
 
     def share(self, contact: int) -> np.ndarray:
         """α, β and zero of a contact's current, from what is left over in `allowed.places`."""

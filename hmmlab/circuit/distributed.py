@@ -241,8 +241,8 @@ def carried_over(
             own.swapaxes(1, 2) / np.maximum((own**2).sum(axis=1), 1e-300)[..., None]
             for own in (sines, cosines)
         )
-        at_rest = _TURNING * waves.capacitors[..., None] * drives
-        states = np.hstack([at_rest + cosines @ current, drives + sines @ voltage])
+        steady = _TURNING * waves.capacitors[..., None] * drives
+        states = np.hstack([steady + cosines @ current, drives + sines @ voltage])
         currents, voltages = _names(span, waves)
         named = dict(zip(currents + voltages, states.swapaxes(0, 1), strict=True))
         named[span.name], mean = current.mean(axis=1), ends.mean(axis=1)

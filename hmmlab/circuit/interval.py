@@ -15,13 +15,13 @@ from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.circuit.contacts import Constraints
 from hmmlab.circuit.floating import drains
 from hmmlab.circuit.layout import FROM_PHASES, TO_PHASES
-from hmmlab.circuit.listed import NOTHING, Listed
 from hmmlab.circuit.mass import MassFactors, MassInverse, elimination_order
 from hmmlab.circuit.packing import pack
 from hmmlab.circuit.shunts import DRAIN
 from hmmlab.circuit.supply import starved_infeeds, supply_of
 from hmmlab.circuit.system import System
 from hmmlab.circuit.topology import Current, Topology
+from hmmlab.circuit.triplets import NOTHING, Triplets
 
 _BARE_MASS = 1e-3  # pu; stands in for the mass of what a contact holds, where it has none
 _BEYOND_BANDWIDTH, _PER_STEP = 10.0, 0.7  # the fastest rate of a device: over either of these
@@ -43,8 +43,8 @@ class SwitchingInterval:
         assembly, width = system.assembly, system.layout.width
         self.switched = assembly.switched(self._present(fastest), topology.partial)
         # As the circuit has them, before any contact.
-        self.own_mass = assembly.mass.plus(self.switched.mass.listed)
-        self.own_coupling = assembly.coupling.plus(self.switched.coupling.listed)
+        self.own_mass = assembly.mass.plus(self.switched.mass.triplets)
+        self.own_coupling = assembly.coupling.plus(self.switched.coupling.triplets)
         sizes = self.own_mass.diagonal(width)
         idle = sizes[system.elements].sum(axis=1) == 0
         self._drain_dead_islands(idle)
@@ -118,7 +118,7 @@ class SwitchingInterval:
 
     def inject(self, bus: int) -> sparse.csr_array:
         """What α and β of a current into the bus at this position add to `matrix` @ state."""
-        unit = Listed(self.system.elements[bus, :2], np.arange(2), np.ones(2))
+        unit = Triplets(self.system.elements[bus, :2], np.arange(2), np.ones(2))
         fed = self.factors.scaled(self.constraints.allowed.before(unit))
         return fed.matrix(self.system.layout.width)[:, :2]
 
@@ -132,7 +132,7 @@ class SwitchingInterval:
         if self.constraints.needed or arriving:
             kept = allowed.applied(state)
             empty = self.switched.mass.where(np.isin(self.switched.mass.owners, arriving))
-            lacking = self.own_mass.applied(state - kept) - empty.listed.applied(state)
+            lacking = self.own_mass.applied(state - kept) - empty.triplets.applied(state)
             state[:] = kept + allowed.applied(self.factors.solve(allowed.applied(lacking)))
 
     def weights(self, current: Current) -> tuple[np.ndarray, np.ndarray]:
@@ -143,9 +143,9 @@ class SwitchingInterval:
             mass, coupling = self.own_mass, self.own_coupling
         elif current.owners:
             own = (terms.where(np.isin(terms.owners, current.owners)) for terms in self.switched)
-            (mass, coupling), share = (terms.listed for terms in own), -np.eye(3)
+            (mass, coupling), share = (terms.triplets for terms in own), -np.eye(3)
         else:
-            mass, coupling, share = NOTHING, Listed(places, places, np.ones(3)), np.eye(3)
+            mass, coupling, share = NOTHING, Triplets(places, places, np.ones(3)), np.eye(3)
         width = self.system.layout.width
         return share @ coupling.dense_rows(places, width), -share @ mass.dense_rows(places, width)
 
@@ -213,7 +213,7 @@ class SwitchingInterval:
             fed = np.delete(system.device_buses, list(topology.left))
             if found := list(drains(system.network, topology, fed)):
                 terms = system.assembly.coupling_of(Stamps.joined(found))
-                self.own_coupling = self.own_coupling.plus(terms.listed)
+                self.own_coupling = self.own_coupling.plus(terms.triplets)
 
     def _joined(self, without: np.ndarray, tied: Sequence[tuple[int, int]] = ()) -> np.ndarray:
         stamps, count = self.system.circuit.stamps, len(self.system.elements)

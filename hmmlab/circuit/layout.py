@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hmmlab.circuit.fleet import Group
+from hmmlab.circuit.groups import Group
 from hmmlab.compile import lanes
 from hmmlab.compile.kernels import kernels
 from hmmlab.compile.lanes import LANES

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from hmmlab.circuit.listed import Listed, Local
 from hmmlab.circuit.packing import NO_ENTRIES, Entries, add_entries, entries
 from hmmlab.circuit.substitution import Blocks, blocks, schedule, substitute
+from hmmlab.circuit.triplets import Local, Triplets
 from hmmlab.compile.jit import inlined
 from hmmlab.compile.structs import Struct
 
@@ -77,7 +77,7 @@ class MassInverse:
 
     triangles = NO_FACTORS
 
-    def __init__(self, mass: Listed, width: int) -> None:
+    def __init__(self, mass: Triplets, width: int) -> None:
         mixed = np.unique(mass.rows[(mass.rows != mass.columns) & (mass.values != 0)])
         own = 1 / mass.diagonal(width)
         scale = np.sqrt(np.outer(own[mixed], own[mixed]))
@@ -85,7 +85,7 @@ class MassInverse:
         own[mixed] = 0
         self._inverse = Local(own, mixed, np.where(abs(inverse) > 1e-14, inverse * scale, 0.0))
 
-    def scaled(self, matrix: Listed) -> Listed:
+    def scaled(self, matrix: Triplets) -> Triplets:
         return self._inverse.before(matrix)
 
     def solve(self, values: np.ndarray) -> np.ndarray:
@@ -114,7 +114,7 @@ class MassFactors:
             self._triangle(upper, upper.data / own[upper.row]),
         )
 
-    def scaled(self, matrix: Listed) -> Listed:
+    def scaled(self, matrix: Triplets) -> Triplets:
         """Each row over its pivot, as `solve_mass` takes it."""
         return matrix.times(1 / self.pivots[matrix.rows])
 

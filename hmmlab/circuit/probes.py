@@ -11,9 +11,9 @@ from scipy import sparse
 from hmmlab.circuit.assembly import Equations, Terms
 from hmmlab.circuit.circuit import NO_PORT
 from hmmlab.circuit.interval import SwitchingInterval
-from hmmlab.circuit.listed import NOTHING, Listed
 from hmmlab.circuit.packing import Entries, entries
 from hmmlab.circuit.system import System
+from hmmlab.circuit.triplets import NOTHING, Triplets
 
 
 class Probe(NamedTuple):
@@ -45,24 +45,24 @@ class Probes:
             if current := interval.topology.faults.get(probe.fault):
                 places = width + 3 * at + np.arange(3), np.arange(width)
                 on_state, on_rates = interval.weights(current)
-                found.append((Listed.of(on_state, *places), Listed.of(on_rates, *places)))
+                found.append((Triplets.of(on_state, *places), Triplets.of(on_rates, *places)))
         of_state, of_rates = (NOTHING.plus(*parts) for parts in zip(*found, strict=True))
         return entries(*of_state), entries(*of_rates)
 
-    def _drawn(self, system: System, at: int, device: int) -> Listed:
+    def _drawn(self, system: System, at: int, device: int) -> Triplets:
         group = next(at for at, own in enumerate(system.groups) if device in own.members)
         ports = system.outputs[group][system.groups[group].members == device]
         feeds, places = system.feeds, system.elements[system.device_buses[device]]
         own = np.isin(feeds.columns, [ports, ports + 1]) & np.isin(feeds.rows, places)
         rows = self._width + 3 * at + places.searchsorted(feeds.rows[own])
-        return Listed(rows, feeds.columns[own], -feeds.values[own])
+        return Triplets(rows, feeds.columns[own], -feeds.values[own])
 
-    def _of(self, equations: Equations) -> tuple[Listed, Listed]:
-        return self._listed(equations.coupling, -1), self._listed(equations.mass, 1)
+    def _of(self, equations: Equations) -> tuple[Triplets, Triplets]:
+        return self._triplets(equations.coupling, -1), self._triplets(equations.mass, 1)
 
-    def _listed(self, terms: Terms, sign: int) -> Listed:
+    def _triplets(self, terms: Terms, sign: int) -> Triplets:
         if not self._meters.nnz or not len((terms := terms.where(terms.ports != NO_PORT)).ports):
             return NOTHING
         read = self._meters[terms.ports].tocoo()
         rows = self._width + 3 * read.col + terms.parts[read.row]
-        return Listed(rows, terms.columns[read.row], sign * read.data * terms.values[read.row])
+        return Triplets(rows, terms.columns[read.row], sign * read.data * terms.values[read.row])

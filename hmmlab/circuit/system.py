@@ -11,13 +11,13 @@ import numpy as np
 
 from hmmlab.circuit.assembly import Assembly
 from hmmlab.circuit.components import COMPONENTS
-from hmmlab.circuit.fleet import Group, grouped, tracing_lock
+from hmmlab.circuit.groups import Group, grouped, tracing_lock
 from hmmlab.circuit.layout import FROM_PHASES, aligned, arrange
-from hmmlab.circuit.listed import Listed
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.steady import steady_state
 from hmmlab.circuit.switching import Switching
 from hmmlab.circuit.topology import Topology
+from hmmlab.circuit.triplets import Triplets
 from hmmlab.compile import lanes
 from hmmlab.compile.lanes import LANES
 from hmmlab.devices import Inverter, Speed, State, Timer
@@ -154,7 +154,7 @@ class System:
             return next(state.index for state in own if isinstance(state.field, Speed))
         return self.elements[linked, 2 * (tap.quantity == "zero")]
 
-    def _feeds(self) -> Listed:
+    def _feeds(self) -> Triplets:
         """The entries by which the devices' outputs act on the circuit."""
         found = []
         for group, outputs in zip(self.groups, self.outputs, strict=True):
@@ -165,7 +165,7 @@ class System:
                         for offset, part in enumerate([2] if tap.quantity == "zero" else [0, 1]):
                             found.append((element, part, port + offset, weight))
         elements, parts, columns, weights = map(np.array, zip(*found, strict=True))
-        return Listed(self.elements[elements, parts], columns, weights)
+        return Triplets(self.elements[elements, parts], columns, weights)
 
     def _start_phase_states(self) -> None:
         for device in self.devices:
@@ -218,7 +218,7 @@ class System:
                 found[group.members] = indices[:, list(group.program.reports).index(name)]
         return found
 
-    def at_rest(self) -> np.ndarray:
+    def initial_state(self) -> np.ndarray:
         """The state vector at time 0."""
         vector = aligned(self.layout.width)
         for group, start in zip(self.groups, self.table[:, lanes.STATES], strict=True):

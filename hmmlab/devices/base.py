@@ -254,7 +254,7 @@ class Model:
         return f"{name} = {getattr(self, name):g}{meaning}"
 
     def start(self, unit: Any) -> None:
-        """Set every state and set-point so that the device is at rest."""
+        """Set every state and set-point so that the device is in the steady state."""
         raise InputError(f"{type(self).__name__} needs a method start(self, unit)")
 
     def equations(self, unit: Any) -> Value:
@@ -372,7 +372,7 @@ class PlantController(Model):
 
 
 class Stabilizer(Model):
-    """Returns the signal that the exciter reads as `unit.vs`; zero at rest."""
+    """Returns the signal that the exciter reads as `unit.vs`; zero in the steady state."""
 
     role = "stabilizer"
     acts_through = ("exciter",)

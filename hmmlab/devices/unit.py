@@ -59,11 +59,11 @@ class Unit:
     vq: Value
     """Terminal voltage in the rotor's axes, unfiltered."""
     speed: Value
-    """Speed deviation; 0 at rest."""
+    """Speed deviation; 0 in the steady state."""
     pe: Value
     """Electrical power."""
     ifd: Value
-    """Field current; equal to `efd` at rest."""
+    """Field current; equal to `efd` in the steady state."""
     efd: Value
     """Field voltage."""
     pm: Value
@@ -103,7 +103,7 @@ class Unit:
         omega0: float = _60_HZ,
         remote: Mapping[Tap, complex] | None = None,
     ) -> Unit:
-        """A unit whose own copies of `models` are at rest with these phasors at its terminal.
+        """A unit whose own copies of `models` are in the steady state of these phasors.
 
         `remote` has the phasors elsewhere in the grid. The unit's own stand in for missing ones.
         """

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from hmmlab.circuit import compiled
+from hmmlab.circuit.initial import initial_interval
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.probes import Probes
-from hmmlab.circuit.rest import resting
 from hmmlab.circuit.switching import OVERDUE
 from hmmlab.circuit.topology import Topology
 from hmmlab.compile.pointwise import DECIDE
@@ -60,7 +60,7 @@ class Driver:
         self.system, self.recorder = solver.system, solver.recorder
         self._probes, self._piece = probes or Probes(self.system, ()), _FIRST_PIECE
         self._speeds = solver.fastest, solver.step
-        self._initial, self.state = resting(self.system, *self._speeds)
+        self._initial, self.state = initial_interval(self.system, *self._speeds)
         self._interval = self._initial
         self._connected: object = None  # the matrix that the meters are for
         if relays:

@@ -57,7 +57,7 @@ def fitted_snapshots(
     if (sources >= 0).all() and not format_1:
         return {time: states[sources] for time, states in stored.items()}
 
-    known, rest = sources >= 0, system.at_rest()
+    known, rest = sources >= 0, system.initial_state()
     lacking = ~known[len(of_devices) :: 3]
     origins = {at: origin for at, origin in system.circuit.origins.items() if lacking[at]}
     lacking[list(origins)], rest[system.elements] = False, 0

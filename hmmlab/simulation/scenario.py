@@ -18,7 +18,7 @@ from hmmlab.grid.schedule import Schedule
 
 @dataclass(frozen=True)
 class Scenario:
-    """A grid that starts at rest, what happens to it, and for how many seconds to follow it.
+    """A grid in the steady state, what happens to it, and for how many seconds to follow it.
 
     `settings` are its own defaults for a method's options, such as {"hmm": {"tol": 1e-2}}. The
     paper's cases carry the paper's. Options given to `simulate` take their place.

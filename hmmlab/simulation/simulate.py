@@ -23,7 +23,7 @@ def simulate(
     progress: bool | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Run a study from rest.
+    """Run a study from the steady state.
 
     `method` is "auto", "hmm", "taylor", "rk4", "rk45" or "nodal", and `options` are its own.
     `sample` is an interval or an array of times, and never changes the solution.

@@ -6,7 +6,7 @@ import pytest
 import hmmlab as hl
 from hmmlab.circuit.compiled import field
 from hmmlab.circuit.frames import frames_of
-from hmmlab.circuit.rest import resting
+from hmmlab.circuit.initial import initial_interval
 from hmmlab.circuit.system import System
 from hmmlab.compile.kernels import assembly
 from hmmlab.compile.pointwise import KEEP
@@ -127,7 +127,7 @@ def test_the_tails_that_products_leave_out_are_negligible(event, monkeypatch):
 def test_the_jacobian_is_the_derivative_of_the_vector_field():
     grid = hl.load("kundur_ibr").with_inverter(3, "forming").with_device(2, ClosedForms())
     system = System(grid)
-    stage, row = resting(system, 1e-6)
+    stage, row = initial_interval(system, 1e-6)
     linearised = Linearised(stage, frames_of(stage))
     states, random = linearised.states, np.random.default_rng(0)
     row[states] += 0.02 * random.standard_normal(len(states))

@@ -8,7 +8,7 @@ import pytest
 import hmmlab as hl
 from hmmlab import devices as dv
 from hmmlab.circuit.frames import frames_of
-from hmmlab.circuit.rest import resting
+from hmmlab.circuit.initial import initial_interval
 from hmmlab.circuit.system import System
 from hmmlab.devices.base import element
 from hmmlab.solvers.auto.linear import Linearised
@@ -122,7 +122,7 @@ def test_the_search_agrees_with_dense_eigenvalues_on_either_side_of_the_boundary
         low, high, share = 0.0, 1.0, 1.0
         for _ in range(6):
             changes = {n: getattr(default, n) * np.exp(share * log) for n, log in logs.items()}
-            interval, state = resting(System(grid.with_parameters(1, **changes)), 1e-6)
+            interval, state = initial_interval(System(grid.with_parameters(1, **changes)), 1e-6)
             linearised = Linearised(interval, frames_of(interval))
             linearised.move_to(state, 0.0)
             fastest = np.linalg.eigvals(linearised.matrix().toarray()).real.max()

@@ -41,7 +41,7 @@ class Attachments(Component):
                     for x, n in zip(labels, nodes, strict=False)
                 ]
             if own.model.impedance is not None:
-                self._add_impedance(own, nodes, port_of(network, position))
+                self._add_impedance(own, own.model.impedance, nodes, port_of(network, position))
             if second and (drawn or own.model.impedance is not None):
                 network.ties.append(Branch(own.buses[0], own.buses[1], own.id, 0.0, 0.0))
             links, remote = remote_inputs(network, own)
@@ -54,11 +54,10 @@ class Attachments(Component):
             parts = np.array(at), np.array(reactances), np.full(len(at), FIXED)
             add_terminals(self.circuit, names, *parts, parasitics.for_events)
 
-    def _add_impedance(self, own: Attachment, nodes: tuple[int, ...], port: int) -> None:
-        name, impedance = (
-            f"component {own.label}",
-            own.model.impedance * self.grid.base_mva / own.mva,
-        )
+    def _add_impedance(
+        self, own: Attachment, impedance: complex, nodes: tuple[int, ...], port: int
+    ) -> None:
+        name, impedance = f"component {own.label}", impedance * self.grid.base_mva / own.mva
         inverse_bandwidth = self.network.parasitics.for_events
         if len(nodes) == 1:
             shunt = Shunt(name, nodes[0], 1 / impedance, port=port)

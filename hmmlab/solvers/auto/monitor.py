@@ -60,7 +60,9 @@ class Monitor:
         self.steady_state_checked, frames = True, linearised.frames
         kept = frames.offset.copy(), frames.slip.copy()
         frames.offset[:] = frames.slip[:] = 0.0
-        self.check(linearised, linearised.interval.system.at_rest(), since, since, steady=False)
+        self.check(
+            linearised, linearised.interval.system.initial_state(), since, since, steady=False
+        )
         frames.offset[:], frames.slip[:] = kept
         return True
 

@@ -47,8 +47,8 @@ class Factors(Struct):
 
 
 def terminals(interval: SwitchingInterval, step: float) -> Terminals:
-    """The conductances are measured on the devices' own equations, at rest."""
-    system, rest = interval.system, interval.system.at_rest()
+    """The conductances are measured on the devices' own equations, in the steady state."""
+    system, rest = interval.system, interval.system.initial_state()
     buses, rates = system.elements[system.device_buses, 0], np.zeros_like(rest)
     field(interval.compiled, rest, rates, 0.0, DECIDE)
     ports, states = system.ports[:, None] + [0, 1], slice(system.layout.states, system.layout.pairs)

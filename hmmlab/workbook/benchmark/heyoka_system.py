@@ -44,7 +44,7 @@ class Equations:
         three_phase: bool,
     ) -> None:
         self.system = system = interval.system
-        self._located, self._rest = located, system.at_rest()
+        self._located, self._rest = located, system.initial_state()
         self.rates: list[tuple[Expression, Expression]] = []
         self.parameters: list[float] = []
         self.guards: dict[int, Expression] = {}  # by the parameter that is its flag
@@ -89,22 +89,22 @@ class Equations:
         own = {state.key: i for i, state in enumerate(states) if state.device == device}
         alpha = self.system.elements[self.system.device_buses[device], 0]
         leaves = {key: self._variables[i] for key, i in own.items()} | {"@time": heyoka.time}
-        resting = values | {key: self.start[i] for key, i in own.items()}
-        resting |= {"@time": 0.0, "@frame": 0.0, "@in_service": 1.0}
+        initial = values | {key: self.start[i] for key, i in own.items()}
+        initial |= {"@time": 0.0, "@frame": 0.0, "@in_service": 1.0}
         for offset, name in enumerate(("@alpha", "@beta")):
             leaves[name] = _product(self.to_row, alpha + offset, self._variables)
-            resting[name] = self._rest[alpha + offset]
+            initial[name] = self._rest[alpha + offset]
 
         nodes = needed([*program.rates, *program.current, *program.guards], into_constants=False)
         built: dict[int, Expression] = {}
         flags: dict[int, int] = {}
-        for node, at_rest in zip(nodes, evaluate(nodes, resting), strict=True):
+        for node, steady in zip(nodes, evaluate(nodes, initial), strict=True):
             if node.constant:
-                built[node.index] = heyoka.expression(float(at_rest))
+                built[node.index] = heyoka.expression(float(steady))
             elif not node.args:
                 built[node.index] = leaves[node.key]
             elif node.op in SWITCHES and self._located:
-                flags[node.index] = self._parameter(float(at_rest))
+                flags[node.index] = self._parameter(float(steady))
                 built[node.index] = heyoka.par[flags[node.index]]
             else:
                 built[node.index] = _applied(node, [built[arg.index] for arg in node.args])

@@ -1,4 +1,4 @@
-"""The check that every device starts at rest."""
+"""The check that every device starts in the steady state."""
 
 from __future__ import annotations
 
@@ -12,26 +12,29 @@ from hmmlab.errors import InputError
 
 _LARGEST_RATE = 1e-4  # per second
 _LARGEST_OFFSET = 1e-6
-_AT_REST = {"exciter": "unit.efd", "governor": "unit.pm", "stabilizer": "0"}
+_STEADY_OUTPUTS = {"exciter": "unit.efd", "governor": "unit.pm", "stabilizer": "0"}
 
 
-def resting(
+def initial_interval(
     system: System, fastest: float, step: float = 0.0
 ) -> tuple[SwitchingInterval, np.ndarray]:
     """The equations and the state before any event. An error names an equation that moves."""
-    interval, vector = SwitchingInterval(system, system.topology(), fastest, step), system.at_rest()
-    _require_rest(interval, vector)
+    interval, vector = (
+        SwitchingInterval(system, system.topology(), fastest, step),
+        system.initial_state(),
+    )
+    _require_steady(interval, vector)
     return interval, vector
 
 
-def _require_rest(interval: SwitchingInterval, vector: np.ndarray) -> None:
+def _require_steady(interval: SwitchingInterval, vector: np.ndarray) -> None:
     system, states = interval.system, interval.system.device_states
     limited, rates = vector.copy(), np.zeros_like(vector)
     field(interval.compiled, limited, rates, 0.0, DECIDE)
     indices = system.state_indices[: len(states)]
     for position in np.flatnonzero(abs(limited - vector)[indices] > _LARGEST_OFFSET)[:1]:
         state = states[position]
-        raise _restless(
+        raise _unsteady(
             system,
             state,
             f"needs {vector[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
@@ -42,7 +45,7 @@ def _require_rest(interval: SwitchingInterval, vector: np.ndarray) -> None:
     if moving:
         first, *others = (state for state in moving if state.device == moving[0].device)
         more = "".join(f"; that of {state.key} is {rates[state.index]:.3g}" for state in others)
-        raise _restless(
+        raise _unsteady(
             system, first, f"has the rate {rates[first.index]:.3g} per second, not 0{more}"
         )
     for position in np.flatnonzero(interval.topology.in_service):
@@ -63,12 +66,12 @@ def _require_rest(interval: SwitchingInterval, vector: np.ndarray) -> None:
                 )
 
 
-def _restless(system: System, state: DeviceState, problem: str) -> InputError:
+def _unsteady(system: System, state: DeviceState, problem: str) -> InputError:
     device = system.devices[state.device]
     role, _, name = state.key.rpartition(".")
     kind = type(device.models[role or "source"]).__name__
     hints = "".join(
-        f". Check that {type(model).__name__}.equations returns {_AT_REST[other]} at rest"
+        f". Check that {type(model).__name__}.equations returns {_STEADY_OUTPUTS[other]} at rest"
         for other, model in device.models.items()
         if other not in ("source", role) and model.qualified_name().startswith("user.")
     )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 
-class Listed(NamedTuple):
+class Triplets(NamedTuple):
     """Repeated entries add up."""
 
     rows: np.ndarray
@@ -16,20 +16,20 @@ class Listed(NamedTuple):
     values: np.ndarray
 
     @classmethod
-    def of(cls, dense: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Listed:
+    def of(cls, dense: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Triplets:
         """A block that lies in these rows and columns."""
         row, column = dense.nonzero()
         return cls(rows[row], columns[column], dense[row, column])
 
-    def plus(self, *others: Listed) -> Listed:
-        return Listed(*map(np.concatenate, zip(self, *others, strict=True)))
+    def plus(self, *others: Triplets) -> Triplets:
+        return Triplets(*map(np.concatenate, zip(self, *others, strict=True)))
 
-    def times(self, factors: np.ndarray | float) -> Listed:
+    def times(self, factors: np.ndarray | float) -> Triplets:
         """Entry by entry."""
         return self._replace(values=self.values * factors)
 
-    def transposed(self) -> Listed:
-        return Listed(self.columns, self.rows, self.values)
+    def transposed(self) -> Triplets:
+        return Triplets(self.columns, self.rows, self.values)
 
     def diagonal(self, size: int) -> np.ndarray:
         return np.bincount(self.rows, self.values * (self.rows == self.columns), size)
@@ -48,7 +48,7 @@ class Listed(NamedTuple):
         return matrix
 
 
-NOTHING = Listed(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+NOTHING = Triplets(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
 
 class Local(NamedTuple):
@@ -63,7 +63,7 @@ class Local(NamedTuple):
         found[self.places] = self.block @ vector[self.places]
         return found
 
-    def before(self, other: Listed) -> Listed:
+    def before(self, other: Triplets) -> Triplets:
         """This matrix times the other."""
         scaled = other.times(self.diagonal[other.rows])
         if not len(self.places):
@@ -72,9 +72,9 @@ class Local(NamedTuple):
         at[self.places] = np.arange(len(self.places))
         inside = np.flatnonzero(at[other.rows] >= 0)
         mixed = self.block[:, at[other.rows[inside]]] * other.values[inside]
-        return scaled.plus(Listed.of(mixed, self.places, other.columns[inside]))
+        return scaled.plus(Triplets.of(mixed, self.places, other.columns[inside]))
 
-    def around(self, other: Listed) -> Listed:
+    def around(self, other: Triplets) -> Triplets:
         """This matrix times the other times this one."""
         turned = self._replace(block=self.block.T)
         return turned.before(self.before(other).transposed()).transposed()
