@@ -121,11 +121,13 @@ class Relays:
             return self.interruption < math.inf
         times = self._times[first:last, None]
         values = [self._extremes(kind, first, last) for kind in range(len(self._measurements))]
-        low, high = (np.hstack(own)[:, self._places] for own in zip(*values, strict=True))
-        past = (low < self._below) | (high > self._above)
+        low, high = (np.hstack(own) for own in zip(*values, strict=True))
+        least, most = np.fmin.reduce(low)[self._places], np.fmax.reduce(high)[self._places]
         waiting = np.array([label not in self.operated for label in self._relays])
-        live = np.flatnonzero(past.any(axis=0) & waiting)
-        past = past[:, live] & (times >= self._armed[live])
+        live = np.flatnonzero(waiting & ((least < self._below) | (most > self._above)))
+        places = np.take(self._places, live)
+        past = (low[:, places] < self._below[live]) | (high[:, places] > self._above[live])
+        past &= times >= self._armed[live]
         if times[0] == 0:
             self.past_at_first = [[*self._relays][relay] for relay in live[past[0]]]
         # Each sample's spell past the limit began at the sample after the last one within it.
@@ -156,8 +158,14 @@ class Relays:
         # Single precision is finer than any instrument transformer, and twice as quick.
         samples = self._samples[first - MEMORY : last]
         signals = (
-            np.array([samples.take(own, 1) for own in columns.T], np.float32)
+            np.array([_columns(samples, own) for own in columns.T], np.float32)
             for columns in self._columns[kind]
         )
         found = [*self._measurements, self._frequency][kind].extremes(*signals)
         return tuple(values[first - last :] for values in found)
+
+
+def _columns(samples: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """As a view where they are evenly spaced, which they mostly are."""
+    evenly = len(columns) > 1 and (np.diff(columns) == 3).all()
+    return samples[:, columns[0] : columns[-1] + 1 : 3] if evenly else samples.take(columns, 1)

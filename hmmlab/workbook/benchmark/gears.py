@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from hmmlab.errors import InputError
 from hmmlab.grid.builtin import builtin
 from hmmlab.grid.events import Fault, LoadStep
+from hmmlab.grid.relays.relay import Relay
 from hmmlab.simulation.scenario import Scenario, scenario
 from hmmlab.workbook.benchmark import public
 from hmmlab.workbook.benchmark.figures import Figure, not_run, speedup
@@ -37,11 +39,26 @@ def measure(cases: Path | None) -> Iterator[Figure]:
 
 
 def costs(cases: Path | None) -> Iterator[Figure]:
-    for measured in (_limit_cycle, _distributed_lines):
+    for measured in (_idle_relays, _limit_cycle, _distributed_lines):
         try:
             yield measured(cases)
         except InputError as error:
             yield not_run(measured.__name__.replace("_", " ").strip(), error)
+
+
+def _idle_relays(cases: Path | None) -> Figure:
+    """Fifty, of all four kinds, with limits that the fault does not pass for long enough."""
+    study = standard_fault(builtin("ieee39"))
+    buses, branches = [b.number for b in study.grid.buses], [b.label for b in study.grid.branches]
+    relays = [Relay("frequency", bus, 57, None, 0.2, [LoadStep(4, 0, -10)]) for bus in buses[:13]]
+    relays += [Relay("voltage", bus, below=0.8, delay=1.0) for bus in buses[13:26]]
+    relays += [Relay("current", branch, above=30, delay=1.0) for branch in branches[:12]]
+    relays += [Relay("impedance", branch, below=0.01, delay=1.0) for branch in branches[12:24]]
+    studies = {"plain": study, "watched": replace(study, events=[*study.events, *relays])}
+    runs = {name: partial(quiet_run, own) for name, own in studies.items()}
+    return _cost(
+        "ieee39 with 50 idle relays, over none", side_by_side(runs, least=15, most=25), 1.25
+    )
 
 
 def _limit_cycle(cases: Path | None) -> Figure:
