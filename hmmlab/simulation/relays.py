@@ -43,11 +43,9 @@ class Relays:
         for relay in self._relays.values():
             places[relay.measurement][relay.where] = None
         self._measurements = [kind(grid, list(own)) for kind, own in places.items()]
-        offsets = dict(zip(places, np.cumsum([0, *map(len, places.values())]), strict=False))
         relays = list(self._relays.values())
-        self._places = [
-            offsets[r.measurement] + [*places[r.measurement]].index(r.where) for r in relays
-        ]
+        self._kinds = np.array([[*places].index(r.measurement) for r in relays], int)
+        self._places = np.array([[*places[r.measurement]].index(r.where) for r in relays], int)
         limits = [(r.below, r.above, r.delay) for r in relays]
         self._below, self._above, self._delays = np.array(limits, float).reshape(-1, 3).T
         self._frequency = Frequency(grid, buses)
@@ -55,7 +53,7 @@ class Relays:
         self.memory = max(start - self._delays.max(initial=0) - (MEMORY + 2) / self._rate, 0.0)
         first = math.floor(self.memory * self._rate) - MEMORY
         self._count, self._first = math.ceil(end * self._rate) - first, first
-        self._samples: np.ndarray | None = None
+        self._samples = np.zeros(0)
         # After each batch: the next sample, and since when each relay has been past its limit.
         self._batches = [(MEMORY, np.full(len(relays), np.inf))]
         self._steps = 0
@@ -80,7 +78,7 @@ class Relays:
         require_room(self._count, self._channels.width)
         self._times = np.arange(self._first, self._first + self._count) / self._rate
         self._sampler = sampler = recorder.measurement = self._channels.sampler(self._times)
-        if self._samples is None:
+        if not len(self._samples):
             self._samples = sampler.values
             self._samples[: self._times.searchsorted(time)] = np.nan
             self.connect(initial)
@@ -120,14 +118,16 @@ class Relays:
         if last <= first or not self._relays or self.interruption < math.inf:
             return self.interruption < math.inf
         times = self._times[first:last, None]
-        values = [self._extremes(kind, first, last) for kind in range(len(self._measurements))]
-        low, high = (np.hstack(own) for own in zip(*values, strict=True))
-        least, most = np.fmin.reduce(low)[self._places], np.fmax.reduce(high)[self._places]
         waiting = np.array([label not in self.operated for label in self._relays])
-        live = np.flatnonzero(waiting & ((least < self._below) | (most > self._above)))
-        places = np.take(self._places, live)
-        past = (low[:, places] < self._below[live]) | (high[:, places] > self._above[live])
-        past &= times >= self._armed[live]
+        past = np.zeros((len(times), len(waiting)), dtype=bool)
+        for kind, own in enumerate(self._kinds == np.arange(len(self._measurements))[:, None]):
+            own &= waiting
+            if own.any() and (
+                np.isfinite(since[own]).any() or self._may_pass(kind, own, first, last)
+            ):
+                past[:, own] = self._past(kind, own, self._samples[first - MEMORY : last])
+        live = np.flatnonzero(past.any(axis=0))
+        past = past[:, live] & (times >= self._armed[live])
         if times[0] == 0:
             self.past_at_first = [[*self._relays][relay] for relay in live[past[0]]]
         # Each sample's spell past the limit began at the sample after the last one within it.
@@ -150,19 +150,32 @@ class Relays:
     def frequencies(self, times: np.ndarray) -> np.ndarray:
         """Of the `buses`, by (time, bus)."""
         last = max(self._sampler.cursor, MEMORY + 1)
-        hertz = self._extremes(len(self._measurements), MEMORY, last)[0]
+        hertz = self._extremes(len(self._measurements), self._samples[:last])[0]
         return np.transpose([np.interp(times, self._times[MEMORY:last], own) for own in hertz.T])
 
-    def _extremes(self, kind: int, first: int, last: int) -> tuple[np.ndarray, ...]:
-        assert self._samples is not None
+    def _may_pass(self, kind: int, relays: np.ndarray, first: int, last: int) -> bool:
+        """A spell that outlasts its delay must show at one of a few instants that far apart."""
+        stride, window = int(self._delays[relays].min() * self._rate), np.arange(-MEMORY, 1)
+        if stride < 2 * len(window):
+            return True
+        instants = np.append(np.arange(first, last, stride), last - 1)
+        samples = self._samples[(instants[:, None] + window).ravel()]
+        return bool(self._past(kind, relays, samples)[:: len(window)].any())
+
+    def _past(self, kind: int, relays: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """By (time, relay): whether it is past a limit."""
+        low, high = (own[:, self._places[relays]] for own in self._extremes(kind, samples))
+        return (low < self._below[relays]) | (high > self._above[relays])
+
+    def _extremes(self, kind: int, samples: np.ndarray) -> tuple[np.ndarray, ...]:
+        """From the sample after the first `MEMORY` on."""
         # Single precision is finer than any instrument transformer, and twice as quick.
-        samples = self._samples[first - MEMORY : last]
         signals = (
             np.array([_columns(samples, own) for own in columns.T], np.float32)
             for columns in self._columns[kind]
         )
         found = [*self._measurements, self._frequency][kind].extremes(*signals)
-        return tuple(values[first - last :] for values in found)
+        return tuple(values[MEMORY - len(samples) :] for values in found)
 
 
 def _columns(samples: np.ndarray, columns: np.ndarray) -> np.ndarray:

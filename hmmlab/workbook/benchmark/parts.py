@@ -78,7 +78,7 @@ PARTS = {
     ),
     "scaling": Part("Time and memory on large grids", lambda asked: processes.scaling(asked.cases)),
     "costs": Part(
-        "What limiters and distributed lines cost",
+        "What relays, limiters and distributed lines cost",
         lambda asked: _module("gears").costs(asked.cases),
     ),
     "release": Part("Speed against another version", _release),
