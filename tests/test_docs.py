@@ -3,9 +3,12 @@
 import re
 import sys
 import types
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+
+from hmmlab.devices.base import MODELS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("reports/*.md")]
@@ -19,13 +22,24 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
+@contextmanager
+def restoring_users_models():
+    before = dict(MODELS)
+    try:
+        yield
+    finally:
+        MODELS.update(before)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = types.ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", module)
-    for number, code in enumerate(examples(page), start=1):
-        exec(compile(code, f"example {number} of {page.name}", "exec"), vars(module))
+    # Stored results find a model by its name, and a test may use one that an example does.
+    with restoring_users_models():
+        for number, code in enumerate(examples(page), start=1):
+            exec(compile(code, f"example {number} of {page.name}", "exec"), vars(module))
 
 
 def anchors(page):

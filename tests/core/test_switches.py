@@ -72,7 +72,7 @@ def test_a_step_of_a_set_point_keeps_the_implicit_gears():
     assert abs(result.bus_voltage - full.bus_voltage).max() < 1e-4
 
 
-class Reactor(dv.Component):
+class SeriesReactor(dv.Component):
     current = dv.PhaseState("pu", "current")
 
     def demand(self, voltage, scheduled):
@@ -88,7 +88,7 @@ class Reactor(dv.Component):
 
 
 def test_the_middle_gear_follows_a_device_in_the_phases_through_an_unbalance():
-    grid = hl.load("kundur").with_component((7, 8), Reactor())
+    grid = hl.load("kundur").with_component((7, 8), SeriesReactor())
     study = hl.Scenario(grid, [hl.Fault(8, 0.1, 3.0, 0.5, "a")], 1.0)
     result, full = hl.simulate(study), hl.simulate(study, "taylor")
     assert result.micro_time < 0.4
