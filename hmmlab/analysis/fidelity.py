@@ -8,8 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import sparse
 
-from hmmlab.circuit.components import COMPONENTS
-from hmmlab.circuit.network import Network
+from hmmlab.circuit.components import build_network
 from hmmlab.circuit.steady import admittance, factorised
 from hmmlab.errors import AccuracyWarning
 from hmmlab.grid.equipment import Branch
@@ -86,9 +85,7 @@ def _agree_to(grid: Grid, ours: _Impedances, exact: _Impedances, harmonic: float
 
 def _impedances(grid: Grid, buses: list[int]) -> Callable[[Sequence[Branch]], _Impedances]:
     """For the lines whose pi is to be replaced by the hyperbolic form."""
-    network = Network(schedule := Schedule(grid, ()), solve_power_flow(grid))
-    for component in COMPONENTS:
-        component(network, schedule)
+    network, _ = build_network(Schedule(grid, ()), solve_power_flow(grid))
     sources = [(device.bus, device.reactance) for device in network.devices if device.reactance]
     terminals, reactances = np.array(sources).T
     stamps, size = network.circuit.stamps, len(network.circuit.positions)

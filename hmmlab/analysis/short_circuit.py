@@ -14,8 +14,7 @@ from scipy.sparse.linalg import splu
 
 from hmmlab import checks
 from hmmlab.analysis.response import checked_grid
-from hmmlab.circuit.components import COMPONENTS
-from hmmlab.circuit.network import Network
+from hmmlab.circuit.components import build_network
 from hmmlab.devices import InfiniteBus, Inverter, Machine
 from hmmlab.errors import AccuracyWarning, InputError
 from hmmlab.grid.data import DEFAULT_BANDWIDTH
@@ -26,6 +25,7 @@ from hmmlab.grid.schedule import Schedule
 from hmmlab.results.dataset import described
 from hmmlab.results.meters import SEQUENCES
 from hmmlab.results.ride_through import connection_points
+from hmmlab.results.selection import as_list
 
 _AT_ONCE = 128  # buses in one solve
 
@@ -48,10 +48,10 @@ def short_circuit(
     """
     intact = checked_grid(grid)
     real = [bus.number for bus in grid.buses if not bus.star]
-    positions = [grid.bus_index(bus) for bus in (real if buses is None else _listed(buses))]
+    positions = [grid.bus_index(bus) for bus in (real if buses is None else as_list(buses))]
     numbers = [grid.buses[position].number for position in positions]
     ratings = _ratings(grid, numbers) if mva is None else checks.number("mva", mva, above=0)
-    grid = _without(grid, _listed(without))
+    grid = _without(grid, as_list(without))
     if flat:
         branches = tuple(
             replace(b, b=0.0, b0=None, from_shunt=0j, to_shunt=0j) for b in grid.branches
@@ -82,10 +82,6 @@ def short_circuit(
         },
         {"name": grid.name, "base_mva": grid.base_mva},
     )
-
-
-def _listed(given: Any) -> list[Any]:
-    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
 
 
 def _ratings(grid: Grid, buses: list[int]) -> np.ndarray:
@@ -144,9 +140,7 @@ def _impedances(grid: Grid, voltage: np.ndarray, positions: list[int]) -> np.nda
     )
     idle = np.zeros(len(grid.generators), complex), np.zeros((0, 2), complex)
     flow = PowerFlow(np.where(fed, voltage, 1.0), np.angle(voltage, deg=True), *idle)
-    network = Network(schedule := Schedule(plain, ()), flow)
-    for component in COMPONENTS:
-        component(network, schedule)
+    network, _ = build_network(Schedule(plain, ()), flow)
     stamps, size = network.circuit.stamps, len(network.circuit.positions)
     for sequence, part in enumerate((0, 0, 1)):
         matrix = stamps.matrix(1j * stamps.mass[part] - stamps.coupling[part], size)

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmlab.circuit.assembly import Assembly
-from hmmlab.circuit.components import COMPONENTS
+from hmmlab.circuit.components import build_network
 from hmmlab.circuit.groups import Group, grouped, tracing_lock
 from hmmlab.circuit.layout import FROM_PHASES, aligned, arrange
-from hmmlab.circuit.network import Network
 from hmmlab.circuit.steady import steady_state
 from hmmlab.circuit.switching import Switching
 from hmmlab.circuit.topology import Topology
@@ -58,9 +57,9 @@ class System:
             raise InputError(f"grid {grid.name} has no generator")
         self.grid = grid
         self.schedule = events if isinstance(events, Schedule) else Schedule(grid, events)
-        self.network = network = Network(self.schedule, flow or solve_power_flow(grid))
+        network, self.components = build_network(self.schedule, flow or solve_power_flow(grid))
+        self.network = network
         self.circuit, self.omega0 = network.circuit, network.circuit.omega0
-        self.components = [component(network, self.schedule) for component in COMPONENTS]
         self._initial_circuit: object = None
         initial = self.topology()
         self._initial_circuit = initial.circuit

@@ -117,23 +117,23 @@ def selected(record: Any, grid: Grid, events: Sequence[Event] | Schedule = ()) -
     if record is None:
         record = DEFAULT_VARIABLES
     if not isinstance(record, Mapping):
-        names = _listed(record)
+        names = as_list(record)
         record = dict.fromkeys(checks.choice("variable in record", n, VARIABLES) for n in names)
     by_dimension: dict[str, Any] = {}
     schedule = events if isinstance(events, Schedule) else Schedule(grid, events)
     for name, given in record.items():
         dimension = VARIABLES[checks.choice("variable in record", name, VARIABLES)].dimension
         if dimension == "state":
-            by_dimension[dimension] = None if given is None else list(map(str, _listed(given)))
+            by_dimension[dimension] = None if given is None else list(map(str, as_list(given)))
         else:
             labels = [*by_dimension.get(dimension, ()), *_labels(schedule, dimension, given)]
             by_dimension[dimension] = list(dict.fromkeys(labels))
     return {name: by_dimension[VARIABLES[name].dimension] for name in VARIABLES if name in record}
 
 
-def _listed(value: Any) -> list[Any]:
-    many = isinstance(value, Iterable) and not isinstance(value, str)
-    return list(value) if many else [value]
+def as_list(given: Any) -> list[Any]:
+    """Of an argument that is one label or several."""
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
 
 
 def with_parts(kind: str, wanted: Iterable[Any], labels: Sequence[str]) -> list[str]:
@@ -149,34 +149,34 @@ def _labels(schedule: Schedule, dimension: str, given: Any) -> list[Any]:
     grid = schedule.grid
     if dimension == "fault":
         faults = [e.label for e in schedule.entries if isinstance(e.event, Fault | LineFault)]
-        wanted_faults = faults if given is None else _listed(given)
+        wanted_faults = faults if given is None else as_list(given)
         return [checks.choice("fault in record", str(label), faults) for label in wanted_faults]
     if dimension == "component":
         positions = (
             range(len(grid.components))
             if given is None
-            else map(grid.component_index, _listed(given))
+            else map(grid.component_index, as_list(given))
         )
         return [grid.components[position].label for position in positions]
     if dimension == "spring":
         shafts = ((g.label, g.shaft.values["k"]) for g in grid.generators if g.shaft)
         springs = [f"{label}/{spring}" for label, own in shafts for spring in range(len(own))]
-        return springs if given is None else with_parts("spring", _listed(given), springs)
+        return springs if given is None else with_parts("spring", as_list(given), springs)
     if dimension == "bus":
         if given is None:
             return [bus.number for bus in grid.buses if not bus.star]
-        return [grid.buses[grid.bus_index(label)].number for label in _listed(given)]
+        return [grid.buses[grid.bus_index(label)].number for label in as_list(given)]
     if dimension == "branch":
         if given is None:
             return [branch.label for branch in schedule.branches]
-        named = [branch for label in _listed(given) for branch in grid.branches_named(label)]
+        named = [branch for label in as_list(given) for branch in grid.branches_named(label)]
         for spare in set(named) & set(grid.open_branches) - set(schedule.branches):
             raise InputError(f"record: branch {spare.label} is out of service")
         return [branch.label for branch in named]
     wanted = Machine if dimension == "machine" else object
     if given is None:
         return [g.label for g in grid.generators if isinstance(g.source, wanted)]
-    generators = [grid.generators[grid.generator_index(label)] for label in _listed(given)]
+    generators = [grid.generators[grid.generator_index(label)] for label in as_list(given)]
     for generator in generators:
         if not isinstance(generator.source, wanted):
             raise InputError(

@@ -212,7 +212,7 @@ class Driver:
     def _take_snapshot(self) -> None:
         if self.time not in self.checkpoints.snapshots:
             self.checkpoints.memories[self.time] = self.solver.controllers.save()
-        self.checkpoints.snapshots.setdefault(self.time, self.state[self.system.state_indices])
+            self.checkpoints.snapshots[self.time] = self.state[self.system.state_indices]
         self.counts.setdefault(self.time, self.recorder.variables())
 
     def _take_samples_due(self) -> None:
