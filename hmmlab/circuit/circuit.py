@@ -8,7 +8,7 @@ susceptance or a reactance at the fundamental.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -42,8 +42,10 @@ class Stamps(NamedTuple):
     def joined(cls, parts: Sequence[Stamps]) -> Stamps:
         return cls(*(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)))
 
-    def where(self, chosen: Any) -> Stamps:
-        return Stamps(*(part[..., chosen] for part in self))
+    def where(self, chosen: np.ndarray) -> Stamps:
+        """By a mask, or by positions."""
+        at = chosen.nonzero()[0] if chosen.dtype == bool else chosen
+        return Stamps(*[part.take(at, axis=-1) for part in self])
 
     def matrix(self, values: np.ndarray, size: int) -> sparse.csc_array:
         return sparse.csc_array((values, (self.rows, self.columns)), (size, size))
@@ -54,7 +56,7 @@ class Circuit:
 
     def __init__(self, omega0: float) -> None:
         self.omega0 = omega0
-        self.owners = dict[Hashable, int]()
+        self.owners = dict[tuple[Any, ...], int]()
         self.positions: dict[str, int] = {}
         self.inner: dict[int, list[int]] = defaultdict(list)  # the elements that each owner made
         self.infeeds: dict[int, int] = {}  # the elements of negative conductances, and their nodes
@@ -66,7 +68,8 @@ class Circuit:
         self.xr_floor = True  # whether lossless paths get a resistance away from the fundamental
         self.floor_entries: list[Stamps] = []  # that resistance, which is among the stamps too
         self.compensated = np.zeros(0)  # by bus: the reactance of a series capacitor nearby, or 0
-        self._chunks: list[Stamps] = []
+        self._places: list[np.ndarray] = []  # the stamps, call by call
+        self._values: list[np.ndarray] = []
 
     @property
     def names(self) -> list[str]:
@@ -80,13 +83,22 @@ class Circuit:
         """`FIXED`, unless this key has been `switched`."""
         return self.owners.get(key, FIXED)
 
+    def owners_of(self, kind: str, count: int) -> np.ndarray:
+        """The `owner` of this kind for each position up to `count`."""
+        found = np.full(count, FIXED)
+        for key, owner in self.owners.items():
+            if key[0] == kind:
+                found[key[1]] = owner
+        return found
+
     def elements(self, names: Sequence[str], owners: Any = FIXED) -> np.ndarray:
         """Versions of one thing share their elements by name."""
         positions = self.positions
         found = np.array([positions.setdefault(name, len(positions)) for name in names], dtype=int)
-        owners = np.broadcast_to(owners, found.shape)
-        for at in np.flatnonzero(owners):
-            self.inner[int(owners[at])].append(int(found[at]))
+        if np.count_nonzero(owners):
+            owners = np.full(found.shape, owners)
+            for at in owners.nonzero()[0]:
+                self.inner[int(owners[at])].append(int(found[at]))
         return found
 
     def stamp(
@@ -100,20 +112,37 @@ class Circuit:
         coupling: Any = (0.0, 0.0),
     ) -> None:
         """All arguments broadcast. `mass` and `coupling` are pairs: for α β, and for zero."""
-        places = np.broadcast_arrays(rows, columns, owners, ports)
-        values = np.empty((4, *places[0].shape), dtype=complex)
-        (values[0], values[1]), (values[2], values[3]) = mass, coupling
-        values = values.reshape(4, -1)
-        flat = (place.ravel().astype(int, copy=False) for place in places)
-        self._chunks.append(Stamps(*flat, values[:2], values[2:]))  # type: ignore[call-arg]
+        shape = np.broadcast(rows, columns, owners, ports).shape
+        places, values = np.empty((4, *shape), int), np.empty((4, *shape), complex)
+        places[0], places[1], places[2], places[3] = rows, columns, owners, ports
+        values[0], values[1], values[2], values[3] = mass[0], mass[1], coupling[0], coupling[1]
+        self._places.append(places.reshape(4, -1))
+        self._values.append(values.reshape(4, -1))
+
+    def among(self, owners: Iterable[int]) -> np.ndarray:
+        """By owner: whether it is one of these."""
+        found = np.zeros(len(self.owners) + 1, dtype=bool)
+        found[list(owners)] = True
+        return found
 
     def at_ports(self, ports: Sequence[int]) -> Stamps:
         """Those of the stamps so far."""
-        stamps = Stamps.joined(self._chunks)
+        stamps = self._so_far()
         return stamps.where(np.isin(stamps.ports, ports))
 
     @cached_property
     def stamps(self) -> Stamps:
         """Those of the finished circuit."""
-        stamps = Stamps.joined(self._chunks)
-        return stamps.where(stamps.mass.any(axis=0) | stamps.coupling.any(axis=0))
+        return self._so_far()
+
+    def present(self, owners: Iterable[int]) -> Stamps:
+        """The fixed stamps, and those of these owners."""
+        if (chosen := self.among([FIXED, *owners])).all():
+            return self.stamps
+        return self.stamps.where(chosen[self.stamps.owners])
+
+    def _so_far(self) -> Stamps:
+        rows, columns, owners, ports = np.concatenate(self._places, axis=1)
+        values = np.concatenate(self._values, axis=1)
+        stamps = Stamps(rows, columns, owners, ports, values[:2], values[2:])
+        return stamps.where(np.flatnonzero((values != 0).any(axis=0)))

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, Literal, NamedTuple
 
 from hmmlab.devices import Model, PhaseState, Setpoint, State, Unit
 from hmmlab.devices.unit import TERMINALS, Tap
 from hmmlab.errors import InputError
 
 
-@dataclass(frozen=True)
-class Device:
+class Device(NamedTuple):
     label: str
     bus: int  # position in the grid
     nodes: tuple[int, ...]  # it feeds the first, and takes the same current from a second
@@ -23,8 +22,8 @@ class Device:
     admittance: complex = 0j  # which draws a further current in the steady state
     supply: Literal["", "follows", "forms"] = ""  # whether it keeps its island alive
     # The element that each further input reads, or the device whose speed it does.
-    links: Mapping[Tap, int] = field(default_factory=dict)
-    remote: Mapping[Tap, complex] = field(default_factory=dict)  # their phasors
+    links: Mapping[Tap, int] = {}
+    remote: Mapping[Tap, complex] = {}  # their phasors
 
     @property
     def name(self) -> str:
@@ -43,17 +42,19 @@ class Device:
             raise InputError(
                 f"{self.name}: {error}{'' if voltage else ' (it has no voltage at the start)'}"
             ) from None
-        device = replace(self, models=unit.models, current=current)
+        device = self._replace(models=unit.models, current=current)
         for role, model in unit.models.items():
             for name in model.setpoints:
                 device.initial(f"{role}.{name}")
         return device
 
-    def phase_states(self) -> Iterator[tuple[Tap, Any]]:
+    def phase_states(self) -> list[tuple[Tap, Any]]:
         """Each `PhaseState`, with the value that `start` gave it."""
-        for role, model in self.models.items():
-            for name in (n for n, own in model.states.items() if isinstance(own, PhaseState)):
-                yield Tap(role, name, "voltage"), getattr(model, name)
+        return [
+            (Tap(role, name, "voltage"), getattr(model, name))
+            for role, model in self.models.items()
+            for name in _phase_states(type(model))
+        ]
 
     def element(self, tap: Tap) -> int:
         """That which an input reads; for a speed, the device."""
@@ -69,13 +70,25 @@ class Device:
 
     def initial(self, key: str) -> float:
         """The value that `start` gave to a state or a set-point."""
-        key, _, index = key.removesuffix("]").partition("[")
-        role, _, name = key.rpartition(".")
-        model = self.models[role or "source"]
+        role, name, index = _parts(key)
+        model = self.models[role]
         value = getattr(model, name)
         if index:
             value = model.states[name].initial(value, index)
-        if isinstance(value, State | Setpoint | complex):
+        if not isinstance(value, float) and isinstance(value, State | Setpoint | complex):
             kind = type(model).__name__
             raise InputError(f"{self.name}: {kind}.start must set self.{name} to a real number")
         return float(value)
+
+
+@cache
+def _phase_states(kind: Any) -> list[str]:
+    return [name for name, state in kind.states.items() if isinstance(state, PhaseState)]
+
+
+@cache
+def _parts(key: str) -> tuple[str, str, str]:
+    """The role, the name and the index in one such as "shaft.torque[2]"."""
+    key, _, index = key.removesuffix("]").partition("[")
+    role, _, name = key.rpartition(".")
+    return role or "source", name, index

@@ -5,9 +5,10 @@ from __future__ import annotations
 import threading
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,8 @@ from hmmlab.circuit.device import Device
 from hmmlab.compile.lanes import LANES
 from hmmlab.compile.program import Program, parameter_values, qualified
 from hmmlab.grid.events import SETPOINTS
-from hmmlab.tracing.graph import evaluate, needed
+from hmmlab.tracing.graph import Graph, compute, evaluate
 
-# Only the library's models: a user's may read variables that change between runs.
-_traced: dict[tuple[object, ...], list[Program]] = defaultdict(list)
 # Loading a program's kernels extends its graph, which threads must not do at once.
 tracing_lock = threading.RLock()
 
@@ -30,78 +29,124 @@ class Group:
     program: Program
     members: np.ndarray  # positions among all devices
     parameters: dict[str, np.ndarray]  # by member
+    hoisted: np.ndarray  # the program's constants but the first two, by (constant, member)
 
     @property
     def blocks(self) -> int:
         return -(-len(self.members) // LANES)
 
-    @cached_property
-    def used(self) -> set[str]:
-        program = self.program
-        return {
-            node.key for node in needed(program.rates + program.current + program.graph.sampled)
-        }
-
     def setpoint_key(self, device: Device, name: str) -> str:
         """Whose set-point it is: that of the outermost model whose equations use it."""
         models = reversed(list(device.models.items()))
         owned = [qualified(role, name) for role, m in models if name in m.setpoints] or [name]
-        if name in SETPOINTS and self.used.isdisjoint(owned):
+        if name in SETPOINTS and self.program.used.isdisjoint(owned):
             text = f"the step of {name} does nothing: no control of {device.label} uses it"
             warnings.warn(text, stacklevel=1)
-        return next((key for key in owned if key in self.used), owned[0])
+        return next((key for key in owned if key in self.program.used), owned[0])
 
     def in_lanes(self, values: np.ndarray) -> np.ndarray:
         """From (quantity, member) to the flat order block, quantity, lane."""
-        padded = np.repeat(values[:, :1], self.blocks * LANES, axis=1)
-        padded[:, : len(self.members)] = values
+        padded = np.empty((len(values), self.blocks * LANES), values.dtype)
+        padded[:, : len(self.members)], padded[:, len(self.members) :] = values, values[:, :1]
         return padded.reshape(len(values), self.blocks, LANES).transpose(1, 0, 2).ravel()
 
     def offsets(self, quantities: int) -> np.ndarray:
         """Where each (member, quantity) lies in that order."""
-        block, lane = np.divmod(np.arange(len(self.members))[:, None], LANES)
-        return (block * quantities + np.arange(quantities)) * LANES + lane
+        first, lane = self._lanes
+        return first * quantities + lane + np.arange(0, quantities * LANES, LANES)
 
-    def constants(self, parameters: Mapping[str, np.ndarray]) -> np.ndarray:
+    @cached_property
+    def _lanes(self) -> tuple[np.ndarray, np.ndarray]:
+        """As columns: the first member of each one's block, and its lane."""
+        members = np.arange(len(self.members))[:, None]
+        return members - members % LANES, members % LANES
+
+    def constants(self, changed: Mapping[str, np.ndarray]) -> np.ndarray:
         """What the kernels read, with room for the switches' flags."""
-        program = self.program
-        table = np.zeros((len(program.constants) + len(program.switches), len(self.members)))
-        for slot, value in enumerate(evaluate(program.constants[2:], parameters), start=2):
-            table[slot] = value
+        constants, hoisted = self.program.constants, self.hoisted
+        table = np.zeros((len(constants) + len(self.program.switches), len(self.members)))
+        table[2 : len(constants)] = (
+            np.array(evaluate(constants[2:], {**self.parameters, **changed}))
+            if changed
+            else hoisted
+        )
         return self.in_lanes(table)
+
+
+class _Trace(NamedTuple):
+    """A program, with where its signals lie in its kind's graph."""
+
+    program: Program
+    conditions: np.ndarray
+    taken: np.ndarray  # whether each `if` was, as a column
+    constants: np.ndarray
+
+
+class _Kind:
+    """The programs of one set of models. One graph has their expressions of parameters, once."""
+
+    def __init__(self) -> None:
+        self._graph, self._traces = Graph({}), list[_Trace]()
+
+    def groups(
+        self, devices: list[Device], positions: np.ndarray, names: Sequence[str], table: np.ndarray
+    ) -> Iterator[Group]:
+        """Of the devices at these positions, whose `table` is by (name, device)."""
+        columns, count = dict(zip(names, table, strict=True)), len(positions)
+        values, left = np.zeros((0, count)), np.ones(count, dtype=bool)
+        fits: list[np.ndarray] = []  # by trace: the devices that take every `if` as it did
+        while left.any():
+            new = self._graph.nodes[len(values) :]
+            values = np.concatenate([values, np.empty((len(new), count))]) if new else values
+            compute(new, columns, values)
+            fits += [
+                ((values[trace.conditions] != 0) == trace.taken).all(axis=0)
+                for trace in self._traces[len(fits) :]
+            ]
+            first = int(left.argmax())
+            found = next((at for at, fitting in enumerate(fits) if fitting[first]), None)
+            if found is None:
+                example = dict(zip(names, table[:, first].tolist(), strict=True))
+                self._add(Program(devices[positions[first]].models, example))
+                continue
+            trace, chosen = self._traces[found], np.flatnonzero(left & fits[found])
+            hoisted = values[trace.constants[:, None], chosen]
+            parameters = dict(zip(names, table[:, chosen], strict=True))
+            yield Group(trace.program, positions[chosen], parameters, hoisted)
+            left[chosen] = False
+
+    def _add(self, program: Program) -> None:
+        decisions = program.graph.decisions
+        conditions, constants = (
+            np.array(self._graph.copied(signals), int)
+            for signals in ([condition for condition, _ in decisions], program.constants[2:])
+        )
+        taken = np.array([answer for _, answer in decisions], bool)[:, None]
+        self._traces.append(_Trace(program, conditions, taken, constants))
+
+
+# Only the library's models: a user's may read variables that change between runs.
+_kinds: dict[tuple[object, ...], _Kind] = defaultdict(_Kind)
 
 
 def grouped(
     devices: list[Device], omega0: float, base_mva: float, sampled: bool = False
 ) -> Iterator[Group]:
     """Unless `sampled`, a sampled control is replaced by its continuous equivalent."""
-    by_kind = defaultdict(list)
+    by_kind: dict[tuple[tuple[type, ...], tuple[str, ...]], dict[int, list[float]]]
+    by_kind = defaultdict(dict)
     common = {"@omega0": omega0, "@blocked": 0.0, "@sampled": float(sampled)}
     common |= {"@capacitance": 0.0, "@fastest_rate": 0.0}  # which each interval sets
-    values = [
-        parameter_values(one.models)
-        | common
-        | {"@rating": one.rating, "@mva": one.rating * base_mva, "@series": len(one.nodes) - 1}
-        for one in devices
-    ]
-    for position, device in enumerate(devices):
-        by_kind[tuple(map(type, device.models.values())), tuple(values[position])].append(position)
-    for (kind, names), positions in by_kind.items():
-        rows = [values[position] for position in positions]
-        table = np.array([list(row.values()) for row in rows], dtype=float).T
-        columns = dict(zip(rows[0], table, strict=True))
-        ours = all(model.__module__.startswith("hmmlab.") for model in kind)
-        programs = _traced[kind, names] if ours else []
-        left = np.ones(len(positions), dtype=bool)
-        fits = [(program, program.fits(columns, len(left))) for program in programs]
-        while left.any():
-            first = int(left.argmax())
-            program, fitting = next((fit for fit in fits if fit[1][first]), (None, left))
-            if program is None:
-                program = Program(devices[positions[first]].models, rows[first])
-                programs.append(program)
-                fitting = program.fits(columns, len(left))
-            chosen = left & fitting
-            chosen_columns = dict(zip(columns, table[:, chosen], strict=True))
-            yield Group(program, np.array(positions)[chosen], chosen_columns)
-            left &= ~chosen
+    for position, one in enumerate(devices):
+        values = parameter_values(one.models)
+        values |= common
+        values |= {
+            "@rating": one.rating,
+            "@mva": one.rating * base_mva,
+            "@series": len(one.nodes) - 1,
+        }
+        by_kind[tuple(map(type, one.models.values())), tuple(values)][position] = [*values.values()]
+    for (models, names), rows in by_kind.items():
+        ours = all(model.__module__.startswith("hmmlab.") for model in models)
+        kind, table = _kinds[models, names] if ours else _Kind(), np.array([*rows.values()], float)
+        yield from kind.groups(devices, np.array(list(rows)), names, table.T)

@@ -40,17 +40,17 @@ def _require_steady(interval: SwitchingInterval, vector: np.ndarray) -> None:
             f"needs {vector[state.index]:.4g}, beyond its limit of {limited[state.index]:.4g}",
         )
     moving = [states[i] for i in np.flatnonzero(~(abs(rates[indices]) <= _LARGEST_RATE))]
-    opaque = {p for p, device in enumerate(system.devices) if device.opaque}
-    moving = [state for state in moving if not (state.field.moves or state.device in opaque)]
+    moving = [s for s in moving if not (s.field.moves or system.devices[s.device].opaque)]
     if moving:
         first, *others = (state for state in moving if state.device == moving[0].device)
         more = "".join(f"; that of {state.key} is {rates[state.index]:.3g}" for state in others)
         raise _unsteady(
             system, first, f"has the rate {rates[first.index]:.3g} per second, not 0{more}"
         )
-    for position in np.flatnonzero(interval.topology.in_service):
-        device, port = system.devices[position], system.ports[position]
-        current, steady = complex(*limited[port : port + 2]), device.current / device.rating
+    currents = (limited[system.ports] + 1j * limited[system.ports + 1]).tolist()
+    for position in np.flatnonzero(interval.topology.in_service).tolist():
+        device = system.devices[position]
+        current, steady = currents[position], device.current / device.rating
         if not (abs(current - steady) <= _LARGEST_OFFSET or device.opaque):
             raise InputError(
                 f"{device.name} does not start at rest: its equations feed the current "

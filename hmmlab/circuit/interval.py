@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from hmmlab.circuit.circuit import FIXED, Stamps
+from hmmlab.circuit.circuit import Stamps
 from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.circuit.contacts import Constraints
 from hmmlab.circuit.floating import drains
@@ -22,6 +21,7 @@ from hmmlab.circuit.supply import starved_infeeds, supply_of
 from hmmlab.circuit.system import System
 from hmmlab.circuit.topology import Current, Topology
 from hmmlab.circuit.triplets import NOTHING, Triplets
+from hmmlab.grid.islands import joined
 
 _BARE_MASS = 1e-3  # pu; stands in for the mass of what a contact holds, where it has none
 _BEYOND_BANDWIDTH, _PER_STEP = 10.0, 0.7  # the fastest rate of a device: over either of these
@@ -166,7 +166,7 @@ class SwitchingInterval:
         """`Unit.capacitance` and `Unit.fastest_rate`, for the devices that read them."""
         system, allowed, found = self.system, self.constraints.allowed, {}
         rate = _BEYOND_BANDWIDTH * system.omega0 / system.network.parasitics.for_events
-        groups = (g for g in system.groups if g.used & {"@capacitance", "@fastest_rate"})
+        groups = (g for g in system.groups if g.program.used & {"@capacitance", "@fastest_rate"})
         for position in (member for group in groups for member in group.members.tolist()):
             device, rises = system.devices[position], []
             places, signs = system.elements[list(device.nodes)], [[1], [-1]][: len(device.nodes)]
@@ -216,12 +216,10 @@ class SwitchingInterval:
                 self.own_coupling = self.own_coupling.plus(terms.triplets)
 
     def _joined(self, without: np.ndarray, tied: Sequence[tuple[int, int]] = ()) -> np.ndarray:
-        stamps, count = self.system.circuit.stamps, len(self.system.elements)
-        present = np.isin(stamps.owners, [FIXED, *self.topology.present])
+        stamps = self.system.circuit.present(self.topology.present)
         merged = [(c.element, c.other) for c in self.topology.contacts if c.joins]
-        ends = np.array([stamps.rows[present], stamps.columns[present]])
+        ends = np.array([stamps.rows, stamps.columns])
         ends = np.hstack([ends, np.array(merged, int).reshape(-1, 2).T])
         ends = ends[:, ~np.isin(ends, without).any(axis=0)]
-        ends = np.hstack([ends, np.array(tied, int).reshape(-1, 2).T])
-        graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
-        return connected_components(graph, directed=False)[1].astype(np.int64)
+        first, second = np.hstack([ends, np.array(tied, int).reshape(-1, 2).T])
+        return joined(first, second, len(self.system.elements))

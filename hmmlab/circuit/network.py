@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from hmmlab.circuit.circuit import Circuit
@@ -22,6 +20,7 @@ class Network:
 
     def __init__(self, schedule: Schedule, flow: PowerFlow) -> None:
         self.grid, self.branches, self.flow = schedule.grid, schedule.branches, flow
+        self.branch_labels = schedule.branch_labels
         self.circuit = Circuit(2 * np.pi * self.grid.frequency)
         self.buses = self.circuit.elements([f"bus {bus.number}" for bus in self.grid.buses])
         self.circuit.xr_floor = self.grid.xr_floor
@@ -37,7 +36,7 @@ class Network:
         for tap, _ in device.phase_states():
             (element,) = self.circuit.elements([f"{device.label}/{qualified(tap.role, tap.name)}"])
             self.circuit.stamp(element, element, mass=(self.circuit.omega0,) * 2)
-            device = replace(device, links={**device.links, tap: int(element)})
+            device = device._replace(links={**device.links, tap: int(element)})
         self.devices.append(device)
         return len(self.devices) - 1
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import statistics
+
 import numpy as np
 
 from hmmlab.circuit.stray import stray_of
@@ -21,7 +23,7 @@ class Parasitics:
         )
         sizes = [abs(complex(b.r, b.x)) for b in grid.branches if not b.is_tie]
         sources = [g.source.reactance * grid.base_mva / g.mva for g in grid.generators]
-        self.typical_impedance = float(np.median(sizes or sources))
+        self.typical_impedance = float(statistics.median(sizes or sources))
         self.leak = _LEAK * self.for_events**2 / self.typical_impedance  # a susceptance
         # By bus: a shunt that the power flow lacks, a capacitor that draws no fundamental, and the
         # susceptance that the bus must keep when its lines leave.

@@ -34,7 +34,9 @@ class Paths(NamedTuple):
     # Infinite if the path needs nothing added, not even damping.
     credit: np.ndarray
 
-    def where(self, chosen: Any) -> Paths:
+    def where(self, chosen: np.ndarray) -> Paths:
+        if chosen.all():
+            return self
         return Paths(
             list(compress(self.names, chosen)),
             self.nodes[chosen],
@@ -60,22 +62,24 @@ def paths(
     return Paths(
         names,
         nodes,
-        np.broadcast_to(ratios, (2, *nodes.shape)),
-        np.broadcast_to(np.asarray(impedances, dtype=complex), (2, count)),
-        np.broadcast_to(owners, count),
-        np.broadcast_to(ports, nodes.shape),
-        np.broadcast_to(credit, (2, count)),
+        np.full((2, *nodes.shape), ratios),
+        np.full((2, count), impedances, complex),
+        np.full(count, owners),
+        np.full(nodes.shape, ports),
+        np.full((2, count), credit),
     )
 
 
 def add_paths(circuit: Circuit, all_paths: Paths, inverse_bandwidth: float) -> None:
     """`inverse_bandwidth` is the fundamental over the bandwidth. At 0 each path is a plain R-L."""
     capacitive = all_paths.impedances[0].imag < 0
-    for own, behind in ((all_paths.where(~capacitive), False), (all_paths.where(capacitive), True)):
-        if len(own.names):
+    for chosen, behind in ((~capacitive, False), (capacitive, True)):
+        if chosen.any():
+            own = all_paths.where(chosen)
             r, x = own.impedances.real, own.impedances.imag
-            floor = np.where(r < 0, abs(x), x.clip(0)) / HIGHEST_X_OVER_R * circuit.xr_floor
-            resonant = _near_series_capacitor(circuit, own) & (r < x.clip(0))[0]
+            inductive = np.maximum(x, 0)
+            floor = np.where(r < 0, abs(x), inductive) / HIGHEST_X_OVER_R * circuit.xr_floor
+            resonant = _near_series_capacitor(circuit, own) & (r < inductive)[0]
             own = _behind_capacitors(circuit, own, inverse_bandwidth) if behind else own
             _add_inductive(circuit, own, inverse_bandwidth, floor, resonant)
 
@@ -123,7 +127,8 @@ def _add_inductive(
         series = 1 / (1 / series - _add_parasitics(circuit, own, inverse_bandwidth, resonant))
         lossy = (r >= floor) & ((series.real >= 0) | (circuit.xr_floor & (floor == 0)))
         lacking = np.where(lossy, 0.0, np.maximum(floor - series.real, 0.0))
-        series = series - add_floor(circuit, own.names, currents, own.owners, lacking, resonant, r)
+        if lacking.any():
+            series -= add_floor(circuit, own.names, currents, own.owners, lacking, resonant, r)
     circuit.stamp(currents, currents, own.owners, mass=series.imag, coupling=-series.real)
     circuit.stamp(currents[:, None], ends, owners, coupling=own.ratios)
     circuit.stamp(ends, currents[:, None], owners, own.ports, coupling=-own.ratios.conj())

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, NO_PORT, PORTS_OF_A_
 from hmmlab.circuit.distributed import Span, add_distributed, carried_over
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.paths import add_paths
-from hmmlab.circuit.shunts import Shunt, add_shunts
-from hmmlab.circuit.windings import add_series, series_paths
+from hmmlab.circuit.shunts import add_shunts
+from hmmlab.circuit.windings import add_series, in_pairs, series_paths
 from hmmlab.grid.equipment import Branch
 
 _SHORTEST = 1e-6  # of a typical branch's impedance
@@ -31,20 +32,17 @@ class Sections(NamedTuple):
 def add_branches(network: Network, ends: np.ndarray) -> np.ndarray:
     """Each between the nodes of its `ends`. Returns the elements of their series currents."""
     circuit, branches, parasitics = network.circuit, network.branches, network.parasitics
-    spans = [_whole(network, position, nodes) for position, nodes in enumerate(ends.tolist())]
-    lumped = np.array([not branch.has_waves for branch in branches], dtype=bool)
-    pis = [branch for branch, chosen in zip(branches, lumped, strict=True) if chosen]
-    owners, ports = np.array([s.owner for s in spans], int), np.array([s.ports for s in spans], int)
-    own = ends[lumped], owners[lumped], ports.reshape(-1, 2)[lumped]
+    lumped = np.array([not (b.distributed and b.has_waves) for b in branches], dtype=bool)
+    pis, positions = list(compress(branches, lumped.tolist())), np.arange(len(branches))
+    owners, ports = circuit.owners_of("series", len(branches)), _ports(positions, FROM_SERIES)
+    names = [f"branch {label}" for label in compress(network.branch_labels, lumped.tolist())]
+    own = ends[lumped], owners[lumped], ports[lumped]
     stars = {bus.number for bus in network.grid.buses if bus.star}
-    series = series_paths(pis, *own, _SHORTEST * parasitics.typical_impedance)
+    series = series_paths(names, pis, *own, _SHORTEST * parasitics.typical_impedance)
     currents = add_series(circuit, pis, series, stars, parasitics.inverse_bandwidth)
-    shunts = []
-    for position, (span, share) in enumerate(zip(spans, lumped.tolist(), strict=True)):
-        owner = circuit.owner("charging", position)
-        shunts += _shunts(span.line, position, span.nodes, owner, (share, share))
-    add_shunts(circuit, shunts, parasitics.inverse_bandwidth)
-    spans = [spans[position] for position in np.flatnonzero(~lumped)]
+    owners, shares = circuit.owners_of("charging", len(branches)), lumped[:, None]
+    _add_shunts(network, positions, ends, owners, shares, parasitics.inverse_bandwidth)
+    spans = [_whole(network, at, ends[at].tolist()) for at in positions[~lumped].tolist()]
     add_distributed(circuit, spans, parasitics.inverse_bandwidth)
     return np.append(currents, circuit.elements([span.name for span in spans]))
 
@@ -60,11 +58,12 @@ def add_sections(
     names, shares = (whole.name, f"{whole.name} beyond the fault"), (near, 1 - near)
     nodes = np.array([[ends[0], middle], [middle, ends[1]]])
     ports = np.array([[whole.ports[0], NO_PORT], [NO_PORT, whole.ports[1]]])
+    own_ends = np.array([position]), np.array([ends]), np.array([owner])
     if line.has_waves:
         bounds = (0.0, near), (near, 1.0)
         parts = [Span(names[i], line, nodes[i], owner, ports[i], *bounds[i]) for i in range(2)]
         add_distributed(circuit, parts, inverse_bandwidth)
-        add_shunts(circuit, _shunts(line, position, ends, owner, (0, 0)), inverse_bandwidth)
+        _add_shunts(network, *own_ends, 0.0, inverse_bandwidth)
         split, merged = (
             carried_over(circuit, new, old, inverse_bandwidth)
             for new, old in ((parts, [whole]), ([whole], parts))
@@ -72,11 +71,11 @@ def add_sections(
         return Sections(middle, split, merged)
 
     pis = [_share_of(line, share) for share in shares]
-    own = series_paths(pis, nodes, np.array(owner), ports, 0.0)
-    add_paths(circuit, own._replace(names=names), inverse_bandwidth)
+    own = series_paths(names, pis, nodes, np.array(owner), ports, 0.0)
+    add_paths(circuit, own, inverse_bandwidth)
+    _add_shunts(network, *own_ends, shares, inverse_bandwidth)
     b, b0 = line.chargings
-    between = Shunt("", middle, 0.5j * b, owner, zero_change=(b0 - b) / 2)
-    add_shunts(circuit, [*_shunts(line, position, ends, owner, shares), between], inverse_bandwidth)
+    add_shunts(circuit, [""], middle, 0.5j * b, inverse_bandwidth, owner, zero_change=(b0 - b) / 2)
     start, stop = (f"end {line.label} at {bus}" for bus in (line.from_bus, line.to_bus))
     before, beyond = circuit.elements(names).tolist()
     split = {
@@ -99,20 +98,36 @@ def _share_of(line: Branch, share: float) -> Branch:
     return replace(line, r=z.real, x=z.imag, b=b, z0=z0, b0=b0)
 
 
-def _shunts(
-    branch: Branch, position: int, nodes: Sequence[int], owner: int, shares: Sequence[float]
-) -> list[Shunt]:
-    """At its two ends, with these shares of a pi's charging.
+def _ports(positions: np.ndarray, first: int) -> np.ndarray:
+    """By (branch, end)."""
+    return PORTS_OF_A_BRANCH * positions[:, None] + [first, first + 1]
+
+
+def _add_shunts(
+    network: Network,
+    positions: np.ndarray,
+    nodes: np.ndarray,
+    owners: np.ndarray,
+    shares: Any,
+    inverse_bandwidth: float,
+) -> None:
+    """At both ends of these branches, with `shares` of a pi's charging by (branch, end).
 
     Line shunts and charging are apart, since they ring with each other.
     """
-    shunts, (b, b0) = [], branch.chargings
-    ends = (branch.from_bus, branch.from_shunt), (branch.to_bus, branch.to_shunt)
-    for end, (bus, shunt) in enumerate(ends):
-        name, port = f"reactor {branch.label} at {bus}", PORTS_OF_A_BRANCH * position + FROM_SHUNT
-        charging, zero_change = 0.5j * b * shares[end], (b0 - b) / 2 * shares[end]
-        parts = [(shunt + charging, zero_change)]
-        if shunt.imag < 0 < b:
-            parts = [(shunt, 0.0), (charging, zero_change)]
-        shunts += [Shunt(name, nodes[end], y, owner, port + end, 0j, z) for y, z in parts if y or z]
-    return shunts
+    branches = [network.branches[position] for position in positions.tolist()]
+    b, b0 = in_pairs([branch.chargings for branch in branches], float)[..., None]
+    shunts = np.array([[x.from_shunt for x in branches], [x.to_shunt for x in branches]], complex).T
+    # By (branch, end, part).
+    parts = np.where(((shunts.imag < 0) & (b > 0))[..., None], [0.0, 1.0], [1.0, 0.0])
+    admittances, zero_changes = (parts * (x * shares)[..., None] for x in (0.5j * b, (b0 - b) / 2))
+    admittances[..., 0] += shunts
+    at, end, _ = chosen = np.logical_or(admittances, zero_changes).nonzero()
+    names = [
+        f"reactor {network.branch_labels[position]} at {x.to_bus if second else x.from_bus}"
+        for position, second in zip(positions[at].tolist(), end.tolist(), strict=True)
+        for x in [network.branches[position]]
+    ]
+    own = nodes[at, end], admittances[chosen], inverse_bandwidth, owners[at]
+    ports = _ports(positions, FROM_SHUNT)[at, end]
+    add_shunts(network.circuit, names, *own, ports, zero_change=zero_changes[chosen])

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -19,36 +20,40 @@ _GROUNDING_X_OVER_R = 30.0
 _SNUBBER, _SNUBBER_LAG = 0.15, 2.0
 
 
-class Shunt(NamedTuple):
-    name: str
-    node: int
-    admittance: complex
-    owner: int = FIXED
-    port: int = NO_PORT
-    # A further admittance, whose conductance is a plain one even if it is negative.
-    taken_up: complex = 0j
-    zero_change: float = 0.0  # by which its capacitor's susceptance is larger in the zero sequence
+def add_shunts(
+    circuit: Circuit,
+    names: Sequence[str],
+    nodes: Any,
+    admittances: Any,
+    inverse_bandwidth: float,
+    owners: Any = FIXED,
+    ports: Any = NO_PORT,
+    taken_up: Any = 0j,
+    zero_change: Any = 0.0,
+) -> None:
+    """G beside C, or G beside a series R-L whose current is the element of the shunt's name.
 
-
-def add_shunts(circuit: Circuit, shunts: Sequence[Shunt], inverse_bandwidth: float) -> None:
-    """G beside C, or G beside a series R-L whose current is the element of the shunt's name."""
-    if not shunts:
+    The arguments broadcast. `taken_up` is a further admittance, whose conductance is a plain one
+    even if it is negative. In the zero sequence a capacitor's susceptance has `zero_change` more.
+    """
+    if not names:
         return
-    names, nodes, given, owners, ports, taken_up, zero_change = map(
-        np.array, zip(*shunts, strict=True)
+    nodes, given, owners, ports = (
+        np.full(len(names), x) for x in (nodes, admittances, owners, ports)
     )
     feeding = given.real < 0
     if feeding.any():  # at the fundamental and with no zero sequence, lest it feed a resonance
         own = nodes[feeding], owners[feeding]
         # Not the shunt's own name, which the filter of its lossless reactor has.
-        steady, lagging = add_fundamental(circuit, [f"{n} infeed" for n in names[feeding]], own[1])
+        named = [f"{name} infeed" for name in compress(names, feeding)]
+        steady, lagging = add_fundamental(circuit, named, own[1])
         circuit.stamp(steady, *own, coupling=(1, 1))
         circuit.stamp(own[0], steady, own[1], ports[feeding], coupling=(-given.real[feeding], 0))
         for elements in (steady, lagging):
             circuit.infeeds |= dict(zip(elements.tolist(), own[0].tolist(), strict=True))
     total = given - given.real * feeding + taken_up
     inductive, capacitive = np.maximum(-total.imag, 0), np.maximum(total.imag, 0)
-    in_series = np.clip(total.real, 0, _MOST_R_OVER_X * inductive)
+    in_series = np.minimum(np.maximum(total.real, 0), _MOST_R_OVER_X * inductive)
     conductance = total.real - in_series
     quick = (
         conductance * inverse_bandwidth > capacitive
@@ -60,9 +65,9 @@ def add_shunts(circuit: Circuit, shunts: Sequence[Shunt], inverse_bandwidth: flo
         (inductive > 0, in_series - 1j * inductive, ""),
         (quick, conductance, " resistor"),
     ):
-        named = [name + suffix for name in names[chosen].tolist()]
-        where = nodes[chosen, None], 1.0, 1 / admittance[chosen], owners[chosen]
-        add_paths(circuit, paths(named, *where, ports[chosen, None]), inverse_bandwidth)
+        if named := [names[at] + suffix for at in chosen.nonzero()[0].tolist()]:
+            where = nodes[chosen, None], 1.0, 1 / admittance[chosen], owners[chosen]
+            add_paths(circuit, paths(named, *where, ports[chosen, None]), inverse_bandwidth)
 
 
 def add_groundings(

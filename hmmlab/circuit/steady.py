@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from hmmlab.circuit.circuit import FIXED, Stamps
+from hmmlab.circuit.circuit import Stamps
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.topology import Topology
 from hmmlab.errors import InputError
@@ -36,10 +36,9 @@ def steady_state(network: Network, topology: Topology) -> tuple[np.ndarray, np.n
     factors = factorised(matrix)
     phasors = factors.solve(injected)
     phasors += factors.solve(injected - matrix @ phasors)
-    for bus, phasor, right in zip(
-        network.grid.buses, phasors.tolist(), voltage.tolist(), strict=False
-    ):
-        if not abs(phasor - right) < _OFF_THE_FLOW and not bus.star:
+    for at in np.flatnonzero(~(abs(phasors[: len(voltage)] - voltage) < _OFF_THE_FLOW)):
+        bus, phasor, right = network.grid.buses[at], phasors[at], voltage[at]
+        if not bus.star:
             raise InputError(
                 f"the circuit of grid {network.grid.name} does not rest at its power flow: bus "
                 f"{bus.number} has {abs(phasor):.5g} pu, not {abs(right):.5g}. "
@@ -50,8 +49,8 @@ def steady_state(network: Network, topology: Topology) -> tuple[np.ndarray, np.n
 
 def closed_circuit(network: Network, topology: Topology) -> tuple[Stamps, np.ndarray]:
     """With each node behind a closed breaker put on its bus; and where each element then is."""
-    stamps, node = network.circuit.stamps, np.arange(len(network.circuit.positions))
-    stamps = stamps.where(np.isin(stamps.owners, [FIXED, *topology.present]))
+    stamps = network.circuit.present(topology.present)
+    node = np.arange(len(network.circuit.positions))
     for contact in (contact for contact in topology.contacts if contact.joins):
         node[contact.element] = contact.other
     return stamps._replace(rows=node[stamps.rows], columns=node[stamps.columns]), node
@@ -61,10 +60,13 @@ def admittance(
     stamps: Stamps, size: int, harmonic: float, buses: np.ndarray, sources: np.ndarray
 ) -> sparse.csc_array:
     """Of the positive sequence, with the `sources`' admittances at their `buses`."""
-    diagonal = (np.bincount(stamps.rows, minlength=size) == 0).astype(complex)
-    np.add.at(diagonal, buses, sources)
-    matrix = stamps.matrix(1j * harmonic * stamps.mass[0] - stamps.coupling[0], size)
-    return matrix + sparse.diags_array(diagonal, format="csc")
+    bare = np.flatnonzero(np.bincount(stamps.rows, minlength=size) == 0)
+    own = 1j * harmonic * stamps.mass[0] - stamps.coupling[0]
+    rows, columns = (np.concatenate([at, buses, bare]) for at in (stamps.rows, stamps.columns))
+    values = np.concatenate([own, sources, np.ones(len(bare))])
+    matrix = sparse.csc_array((values, (rows, columns)), (size, size))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def factorised(matrix: sparse.csc_array) -> SuperLU:

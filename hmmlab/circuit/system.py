@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import chain, repeat
 from numbers import Number
 from typing import NamedTuple
 
@@ -89,10 +90,10 @@ class System:
         self.outputs: list[np.ndarray] = []
         # Indices among the constants of each device's "in service", which its frame follows.
         self.service_slots = np.empty(len(self.devices), dtype=int)
-        for group, extent in zip(self.groups, self.table, strict=True):
-            block, lane = np.divmod(np.arange(len(group.members))[:, None], LANES)
-            pairs = (block * (count := 1 + len(group.program.feeds)) + np.arange(count)) * LANES
-            self.outputs.append(extent[lanes.PORTS] + 2 * (pairs + lane))
+        for group, extent in zip(self.groups, self.table.tolist(), strict=True):
+            self.outputs.append(
+                extent[lanes.PORTS] + 2 * group.offsets(1 + len(group.program.feeds))
+            )
             self.ports[group.members] = self.outputs[-1][:, 0]
             stored = len(group.program.constants) + len(group.program.switches)
             self.service_slots[group.members] = (
@@ -103,7 +104,7 @@ class System:
         self.inputs = [self._inputs(group) for group in self.groups]
         read = zip(self.groups, self.inputs, strict=True)
         self.terminals = np.concatenate([group.in_lanes(own.T) for group, own in read])
-        self._initial_constants = [group.constants(group.parameters) for group in self.groups]
+        self._initial_constants = [group.constants({}) for group in self.groups]
         self.feeds = self._feeds()
         self.assembly = Assembly(self.circuit, self.elements, self.layout.width, self.feeds)
         self._zeros = np.zeros(elements)
@@ -130,6 +131,8 @@ class System:
 
     @cached_property
     def _blocking_timers(self) -> list[DeviceState]:
+        if not any(group.program.timers for group in self.groups):
+            return []
         timers = (s for s in self.device_states if isinstance(s.field, Timer) and s.field.blocks)
         return [t for t in timers if isinstance(self.devices[t.device].models["source"], Inverter)]
 
@@ -188,15 +191,12 @@ class System:
     @cached_property
     def device_states(self) -> list[DeviceState]:
         """Device by device."""
-        found = [
-            DeviceState(index, device, state.key, field)
-            for group, indices in self.located(lanes.STATES, "states")
-            for device, own in zip(group.members.tolist(), indices.tolist(), strict=True)
-            for index, state, field in zip(
-                own, group.program.states, group.program.fields, strict=True
-            )
-        ]
-        return sorted(found, key=lambda state: state.device)
+        found: list[list[DeviceState]] = [[] for _ in self.devices]
+        for group, indices in self.located(lanes.STATES, "states"):
+            keys, fields = [state.key for state in group.program.states], group.program.fields
+            for device, own in zip(group.members.tolist(), indices.tolist(), strict=True):
+                found[device] += map(DeviceState._make, zip(own, repeat(device), keys, fields))
+        return list(chain.from_iterable(found))
 
     @cached_property
     def state_indices(self) -> np.ndarray:
@@ -237,17 +237,14 @@ class System:
         changes = {**topology.changes, **further}
         parts = list(self._initial_constants)
         for position, group in enumerate(self.groups):
-            moved = {
-                (device, name): change
-                for (device, name), change in changes.items()
-                if device in group.members
-            }
-            if moved:
-                parameters = dict(group.parameters)
-                for (device, name), change in moved.items():
+            changed: dict[str, np.ndarray] = {}
+            for (device, name), change in changes.items():
+                if device in group.members:
                     key = group.setpoint_key(self.devices[device], name)
-                    parameters[key] = parameters[key] + change * (group.members == device)
-                parts[position] = group.constants(parameters)
+                    before = changed.get(key, group.parameters[key])
+                    changed[key] = before + change * (group.members == device)
+            if changed:
+                parts[position] = group.constants(changed)
         constants = np.concatenate(parts, out=aligned(sum(map(len, parts))))
         constants[self.service_slots] = topology.in_service
         return constants

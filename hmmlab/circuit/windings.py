@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from scipy import linalg
@@ -15,7 +16,13 @@ from hmmlab.grid.equipment import Branch
 _REVERSING_CLOCKS = (2, 6, 10)
 
 
+def in_pairs(pairs: Sequence[tuple[complex, complex]], kind: type) -> np.ndarray:
+    """As two rows, in half the time that `np.array` takes."""
+    return np.fromiter(chain.from_iterable(pairs), kind, 2 * len(pairs)).reshape(-1, 2).T
+
+
 def series_paths(
+    names: Sequence[str],
     branches: Sequence[Branch],
     nodes: np.ndarray,
     owners: np.ndarray,
@@ -23,19 +30,14 @@ def series_paths(
     least: float,
 ) -> Paths:
     """One for each branch. An impedance under `least` is raised to it, or rounding would show."""
-    impedances = np.array([b.impedances for b in branches], complex).reshape(-1, 2).T
+    impedances = in_pairs([b.impedances for b in branches], complex)
     impedances[:, abs(impedances[0]) < least] = 1j * least
-    ratios = [[(1 / b.ratio, -1) for b in branches], [_zero_ratios(b) for b in branches]]
-    plain = np.array([b.ratio == 1 and b.b > 0 and not b.transformer for b in branches], bool)
-    return paths(
-        [f"branch {b.label}" for b in branches],
-        nodes,
-        np.array(ratios).reshape(2, -1, 2),
-        impedances,
-        owners,
-        ports,
-        plain * np.array([b.chargings for b in branches]).reshape(-1, 2).T / 4,
-    )
+    turns = np.array([b.ratio for b in branches], complex)
+    ratios = np.full((2, len(branches), 2), -1 + 0j)
+    ratios[0, :, 0], ratios[1] = 1 / turns, in_pairs([_zero_ratios(b) for b in branches], float).T
+    chargings = in_pairs([b.chargings for b in branches], float)
+    plain = (turns == 1) & (chargings[0] > 0) & ~np.array([b.transformer for b in branches], bool)
+    return paths(names, nodes, ratios, impedances, owners, ports, plain * chargings / 4)
 
 
 def _zero_ratios(branch: Branch) -> tuple[float, float]:
@@ -47,8 +49,8 @@ def _zero_ratios(branch: Branch) -> tuple[float, float]:
 def zero_drives(branch: Branch) -> tuple[float, float]:
     """A delta shorts the zero sequence: its own bus has no part in it."""
     turns = -branch.tap if branch.clock in _REVERSING_CLOCKS else branch.tap
-    grounded = (winding == "grounded-wye" for winding in (branch.from_winding, branch.to_winding))
-    return next(grounded) / turns, -1.0 * next(grounded)
+    first, second = branch.from_winding == "grounded-wye", branch.to_winding == "grounded-wye"
+    return first / turns, -1.0 * second
 
 
 def add_series(

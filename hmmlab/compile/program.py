@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from hmmlab.devices.sampled import SampledGraph
 from hmmlab.devices.unit import TERMINALS, Tap
 from hmmlab.errors import InputError
 from hmmlab.tracing.derivative import partials
-from hmmlab.tracing.graph import SWITCHES, Signal, evaluate, needed
+from hmmlab.tracing.graph import SWITCHES, Signal, needed
 
 _BLOCKING = 1e-3  # s, in which a blocked converter's diodes bring its current down by 1/e
 
@@ -42,15 +42,19 @@ def parameter_values(models: Mapping[str, Model]) -> dict[str, float]:
     """Parameters and set-points of started models, by qualified name. A remote label is 1 or 0."""
     values: dict[str, float] = {}
     for role, model in models.items():
-        for name in (*model.parameters, *model.setpoints):
-            key, value = qualified(role, name), getattr(model, name)
-            if isinstance(value, tuple):
+        for name, key in _keys(role, type(model)):
+            if isinstance(value := getattr(model, name), tuple):
                 values |= {f"{key}[{i}]": number for i, number in enumerate(value)}
             else:
                 values[key] = value
         for name in model.remotes:
             values[qualified(role, name)] = float(bool(getattr(model, name)))
     return values
+
+
+@cache
+def _keys(role: str, kind: Any) -> list[tuple[str, str]]:
+    return [(name, qualified(role, name)) for name in (*kind.parameters, *kind.setpoints)]
 
 
 class Program:
@@ -179,6 +183,11 @@ class Program:
         return [i for i, switch in enumerate(self.switches) if switch.index not in acting]
 
     @cached_property
+    def used(self) -> set[str]:
+        """The names of the leaves that its equations read."""
+        return {node.key for node in needed(self.rates + self.current + self.graph.sampled)}
+
+    @cached_property
     def nodes(self) -> list[Signal]:
         """All that the kernels compute or load."""
         limits = [limit for pair in self.bounds.values() for limit in pair]
@@ -203,12 +212,3 @@ class Program:
     def _outputs(self) -> list[Signal]:
         slopes = [slope for _, _, slope in self.jacobian]
         return [*self.rates, *self.current, *self.guards, *self.reports.values(), *slopes]
-
-    def fits(self, parameters: Mapping[str, np.ndarray], count: int) -> np.ndarray:
-        """Which of `count` devices take every `if` the way this trace did."""
-        decisions = self.graph.decisions
-        answers = evaluate([condition for condition, _ in decisions], parameters)
-        fitting = np.ones(count, dtype=bool)
-        for answer, (_, taken) in zip(answers, decisions, strict=True):
-            fitting &= np.not_equal(answer, 0) == taken
-        return fitting

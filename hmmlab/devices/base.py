@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import math
 from collections.abc import Iterable
@@ -226,8 +225,8 @@ class Model:
 
     def working_copy(self, **values: Value) -> Self:
         """A copy on which `start` or `equations` may run."""
-        twin = copy.copy(self)
-        vars(twin).update(values)
+        twin = object.__new__(type(self))
+        twin.__dict__ = vars(self) | values
         return twin
 
     def check(self) -> None:

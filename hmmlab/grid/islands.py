@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hmmlab.grid.data import AnyGrid, GridData
 from hmmlab.grid.equipment import Branch
@@ -19,8 +17,22 @@ def islands(grid: GridData, branches: Iterable[Branch] | None = None) -> np.ndar
     position, size = grid.bus_positions, len(grid.buses)
     joining = grid.branches if branches is None else branches
     ends = np.array([(position[b.from_bus], position[b.to_bus]) for b in joining], dtype=int)
-    graph = sparse.csr_array((np.ones(len(ends)), tuple(ends.reshape(-1, 2).T)), shape=(size, size))
-    return connected_components(graph, directed=False)[1]
+    first, second = ends.reshape(-1, 2).T
+    return joined(first, second, size)
+
+
+def joined(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
+    """For each of `size` nodes, its connected part of the graph whose links have these ends.
+
+    The parts are numbered from 0, in the order of their first nodes.
+    """
+    root = np.arange(size)
+    while (apart := root[first] != root[second]).any():
+        first, second = root[first[apart]], root[second[apart]]
+        np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
+        while ((above := root[root]) != root).any():
+            root = above
+    return (np.cumsum(root == np.arange(size)) - 1)[root]
 
 
 def live_buses(grid: GridData) -> np.ndarray:

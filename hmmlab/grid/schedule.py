@@ -7,6 +7,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from hmmlab.grid.actions import FROM_THE_START, Action, Open, Target, poles
@@ -93,6 +94,16 @@ class Schedule:
         history = self._histories[kind].setdefault(label, History([], []))
         history.states.append(action.applied(history.states))
         history.times.append(action.time)
+
+    @cached_property
+    def branch_labels(self) -> list[str]:
+        return [branch.label for branch in self.branches]
+
+    @cached_property
+    def switched_branches(self) -> list[int]:
+        """The positions of those that something acts on."""
+        histories = self.histories("branch")
+        return [at for at, label in enumerate(self.branch_labels) if label in histories]
 
     def of(self, kind: type[Kind], possible: bool = False) -> dict[str, Kind]:
         """The events of a class by label: those that happen, or also those that only may."""

@@ -168,7 +168,7 @@ def _labels(schedule: Schedule, dimension: str, given: Any) -> list[Any]:
         return [grid.buses[grid.bus_index(label)].number for label in as_list(given)]
     if dimension == "branch":
         if given is None:
-            return [branch.label for branch in schedule.branches]
+            return schedule.branch_labels
         named = [branch for label in as_list(given) for branch in grid.branches_named(label)]
         for spare in set(named) & set(grid.open_branches) - set(schedule.branches):
             raise InputError(f"record: branch {spare.label} is out of service")

@@ -20,9 +20,9 @@ NUMERIC: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "exp": np.exp,
     "log": np.log,
-    "positive": lambda a: np.greater(a, 0.0) * 1.0,
+    "positive": lambda a: np.greater(a, 0.0).astype(float),
     "held": lambda room, push: (np.less_equal(room, 0.0) & np.greater(push, 0.0)) * 1.0,
-    "select": lambda flag, a, b: np.where(flag, a, b),
+    "select": np.where,
 }
 # Flags: 1 or 0, and fixed between two switchings.
 SWITCHES = ("positive", "held")
@@ -195,6 +195,14 @@ class Graph:
         self.decisions.append((condition, answer))
         return answer
 
+    def copied(self, outputs: list[Signal]) -> list[int]:
+        """Take in another graph's signals. Returns their indices here."""
+        own: dict[int, Signal] = {}
+        for node in needed(outputs):
+            args = tuple([own[arg.index] for arg in node.args])
+            own[node.index] = self._node(node.op, args, node.key)
+        return [own[node.index].index for node in outputs]
+
     def _simplified(self, op: str, a: Signal, b: Signal, *rest: Signal) -> Signal | None:
         if b.op == "number":
             if b.key == 0 and op in ("add", "sub", "mul"):
@@ -238,10 +246,18 @@ def needed(outputs: Iterable[Signal], *, into_constants: bool = True) -> list[Si
 def evaluate(outputs: list[Signal], leaves: Mapping[str, Any]) -> list[Any]:
     """Compute `outputs` with numpy, from a number or an array for each named leaf."""
     values: dict[int, Any] = {}
-    with np.errstate(all="ignore"):
-        for node in needed(outputs):
-            if node.args:
-                values[node.index] = NUMERIC[node.op](*[values[arg.index] for arg in node.args])
-            else:
-                values[node.index] = node.key if node.op == "number" else leaves[node.key]
+    compute(needed(outputs), leaves, values)
     return [values[node.index] for node in outputs]
+
+
+def compute(nodes: Iterable[Signal], leaves: Mapping[str, Any], values: Any) -> None:
+    """Set `values` at the index of each of these signals, whose operands come first."""
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            if len(args := node.args) == 2:
+                value = NUMERIC[node.op](values[args[0].index], values[args[1].index])
+            elif args:
+                value = NUMERIC[node.op](*[values[arg.index] for arg in args])
+            else:
+                value = node.key if node.op == "number" else leaves[node.key]
+            values[node.index] = value

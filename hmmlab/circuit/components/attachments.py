@@ -9,7 +9,7 @@ from hmmlab.circuit.components.meters import remote_inputs
 from hmmlab.circuit.device import Device
 from hmmlab.circuit.network import Network
 from hmmlab.circuit.paths import add_paths, paths
-from hmmlab.circuit.shunts import Shunt, add_parasitic_capacitors, add_shunts, add_terminals
+from hmmlab.circuit.shunts import add_parasitic_capacitors, add_shunts, add_terminals
 from hmmlab.circuit.switching import Component, Switching
 from hmmlab.grid.editing.components import PART_OF_THE_LOAD
 from hmmlab.grid.equipment import Attachment, Branch
@@ -60,8 +60,7 @@ class Attachments(Component):
         name, impedance = f"component {own.label}", impedance * self.grid.base_mva / own.mva
         inverse_bandwidth = self.network.parasitics.for_events
         if len(nodes) == 1:
-            shunt = Shunt(name, nodes[0], 1 / impedance, port=port)
-            add_shunts(self.circuit, [shunt], inverse_bandwidth)
+            add_shunts(self.circuit, [name], nodes, 1 / impedance, inverse_bandwidth, ports=port)
         else:
             path = paths([name], [nodes], [1.0, -1.0], impedance, FIXED, [port, NO_PORT])
             add_paths(self.circuit, path, inverse_bandwidth)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hmmlab.circuit.network import Network
-from hmmlab.circuit.shunts import Shunt, add_shunts
+from hmmlab.circuit.shunts import add_shunts
 from hmmlab.circuit.switching import Component, Switching
 from hmmlab.circuit.topology import Current
 from hmmlab.grid.events import ShuntSwitch
@@ -17,8 +17,10 @@ class Banks(Component):
         super().__init__(network, schedule)
         for label, event in schedule.of(ShuntSwitch).items():
             place = self.grid.bus_positions[event.bus], 1j * event.mvar / self.grid.base_mva
-            shunt = Shunt(f"shunt {label}", *place, self.circuit.switched("shunt", label))
-            add_shunts(self.circuit, [shunt], network.parasitics.for_events)
+            owner = self.circuit.switched("shunt", label)
+            add_shunts(
+                self.circuit, [f"shunt {label}"], *place, network.parasitics.for_events, owner
+            )
 
     def switch(self, now: Switching) -> None:
         for label, event in now.schedule.of(ShuntSwitch).items():

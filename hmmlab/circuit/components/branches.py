@@ -31,19 +31,18 @@ class Branches(Component):
     def __init__(self, network: Network, schedule: Schedule) -> None:
         super().__init__(network, schedule)
         circuit, branches, parasitics = self.circuit, network.branches, network.parasitics
-        at, histories = self.grid.bus_positions, schedule.histories("branch")
+        at = self.grid.bus_positions
         stars = {bus.number for bus in self.grid.buses if bus.star}
         self._legs = {p for p, branch in enumerate(branches) if branch.to_bus in stars}
-        ends = [(at[branch.from_bus], at[branch.to_bus]) for branch in branches]
-        self._ends = np.array(ends, int).reshape(-1, 2)
+        ends = [at[b.from_bus] for b in branches], [at[b.to_bus] for b in branches]
+        self._ends = np.array(ends, int).T
         faults, self._faults = schedule.of(LineFault), defaultdict(list)
         for label, fault in faults.items():
             self._faults[fault.branch].append(label)
         by_pole = {a.target[1] for a, _ in schedule.actions if _moves_some_poles(a)}
         self._places = {
-            position: self._add_breakers(position, branch.label not in by_pole)
-            for position, branch in enumerate(branches)
-            if branch.label in histories
+            position: self._add_breakers(position, branches[position].label not in by_pole)
+            for position in schedule.switched_branches
         }
         network.currents = add_branches(network, self._ends)
         add_core_nodes(network, self._ends)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from hmmlab.circuit.network import Network
-from hmmlab.circuit.shunts import Shunt, add_parasitic_capacitors, add_shunts
+from hmmlab.circuit.shunts import add_parasitic_capacitors, add_shunts
 from hmmlab.circuit.switching import Component, Switching
 from hmmlab.grid.schedule import Schedule
 
@@ -12,15 +14,12 @@ class Buses(Component):
     def __init__(self, network: Network, schedule: Schedule) -> None:
         super().__init__(network, schedule)
         parasitics, at = network.parasitics, self.grid.bus_positions
-        own = zip(self.grid.buses, parasitics.stray.tolist(), strict=True)
-        shunts = [
-            Shunt(f"reactor {bus.number}", node, bus.shunt + stray)
-            for node, (bus, stray) in enumerate(own)
-            if bus.shunt or stray
-        ]
-        add_shunts(self.circuit, shunts, parasitics.inverse_bandwidth)
+        shunts = np.array([bus.shunt for bus in self.grid.buses]) + parasitics.stray
+        nodes = np.flatnonzero(shunts)
+        names = [f"reactor {self.grid.buses[node].number}" for node in nodes.tolist()]
+        add_shunts(self.circuit, names, nodes, shunts[nodes], parasitics.inverse_bandwidth)
         add_parasitic_capacitors(self.circuit, network.buses, parasitics.held)
-        switched = (b for b in network.branches if b.label in schedule.histories("branch"))
+        switched = (network.branches[position] for position in schedule.switched_branches)
         ends = {at[bus] for branch in switched for bus in (branch.from_bus, branch.to_bus)}
         self._may_lack = sorted(bus for bus in ends if parasitics.least[bus])
         for bus in self._may_lack:  # of unit size: `switch` scales it to what the bus has lost

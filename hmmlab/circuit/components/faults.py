@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hmmlab.circuit.network import Network
-from hmmlab.circuit.shunts import Shunt, add_shunts
+from hmmlab.circuit.shunts import add_shunts
 from hmmlab.circuit.switching import Breaker, Component, Switching
 from hmmlab.circuit.topology import Current
 from hmmlab.grid.events import Fault, LineFault
@@ -53,7 +53,7 @@ def add_resistor(
     network: Network, label: str, name: str, node: int, resistance: float, inverse_bandwidth: float
 ) -> None:
     owner = network.circuit.switched("fault", label)
-    add_shunts(network.circuit, [Shunt(name, node, 1 / resistance + 0j, owner)], inverse_bandwidth)
+    add_shunts(network.circuit, [name], node, 1 / resistance, inverse_bandwidth, owner)
 
 
 def connect_fault(

@@ -53,6 +53,8 @@ class Generators(Component):
         parasitics, kind = self.network.parasitics, "generator"
         if not parasitics.inverse_bandwidth:
             devices, kind = [device for device in devices if device.label in breakered], "parting"
+        if not devices:
+            return
         labels, reactances = [d.label for d in devices], np.array([d.reactance for d in devices])
         nodes = np.array([device.nodes[0] for device in devices], int)
         owners = np.array([self.circuit.owner(kind, label) for label in labels], int)
@@ -60,6 +62,8 @@ class Generators(Component):
 
     def _add_groundings(self, devices: list[Device]) -> None:
         own = [(d, g.x0) for d, g in zip(devices, self.grid.generators, strict=True) if g.x0]
+        if not own:
+            return
         add_groundings(
             self.circuit,
             [f"grounding {device.label}" for device, _ in own],

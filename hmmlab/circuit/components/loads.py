@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import bisect
+import math
 from collections import defaultdict
 
 import numpy as np
 
+from hmmlab.circuit.circuit import FIXED
 from hmmlab.circuit.device import Device
 from hmmlab.circuit.network import Network
-from hmmlab.circuit.shunts import Shunt, add_shunts
+from hmmlab.circuit.shunts import add_shunts
 from hmmlab.circuit.supply import lost_phases
 from hmmlab.circuit.switching import Breaker, Component, Switching
 from hmmlab.circuit.topology import Current
@@ -38,22 +40,28 @@ class Loads(Component):
         steps = {int(bus): own.states for bus, own in schedule.histories("demand").items()}
         self._switched = {*steps, *(outage.bus for outage in schedule.of(LoadOutage).values())}
         self._admittances: dict[int, list[complex]] = {}
-        shunts = []
-        for node, bus in enumerate(at):
-            if bus in demands or bus in self._switched or taken_up[node]:
+        nodes, owners, admittances = [], [], []
+        for (bus, node), stray in zip(at.items(), taken_up.tolist(), strict=True):
+            if bus in self._switched:
                 powers = [demands[bus], *(_sum(demands[bus], step) for step in steps.get(bus, ()))]
-                self._admittances[bus] = [s.conjugate() / voltages[node] ** 2 for s in powers]
-                owner = self.circuit.switched if bus in self._switched else self.circuit.owner
-                shunts += [
-                    Shunt(f"load {bus}", node, y, owner("load", bus, n), taken_up=taken_up[node])
-                    for n, y in enumerate(self._admittances[bus])
-                ]
-        add_shunts(self.circuit, shunts, network.parasitics.inverse_bandwidth)
+                own = self._admittances[bus] = [s.conjugate() / voltages[node] ** 2 for s in powers]
+                owners += [self.circuit.switched("load", bus, n) for n in range(len(own))]
+            elif bus in demands or stray:
+                own = self._admittances[bus] = [demands[bus].conjugate() / voltages[node] ** 2]
+                owners.append(FIXED)
+            else:
+                continue
+            nodes += [node] * len(own)
+            admittances += own
+        names = [f"load {grid.buses[node].number}" for node in nodes]
+        rest = network.parasitics.inverse_bandwidth, owners
+        add_shunts(self.circuit, names, nodes, admittances, *rest, taken_up=taken_up[nodes])
         self._devices: dict[int, list[int]] = defaultdict(list)  # by bus
-        for bus, (y, *later) in self._admittances.items():
-            for name, model in self._models(y, later).items():
-                device = Device(f"{name} {bus}", at[bus], (at[bus],), {"source": model})
-                self._devices[bus].append(network.add_device(device))
+        if any(grid.load_model) or any(y.real < 0 for y in admittances):
+            for bus, (y, *later) in self._admittances.items():
+                for name, model in self._models(y, later).items():
+                    device = Device(f"{name} {bus}", at[bus], (at[bus],), {"source": model})
+                    self._devices[bus].append(network.add_device(device))
 
     def _models(self, y: complex, steps: list[complex]) -> dict[str, Source]:
         """What a load of this admittance, and of these later, has beside its circuit."""
@@ -79,7 +87,7 @@ class Loads(Component):
     def _switch_one(self, now: Switching, bus: int, breakers: list[Breaker]) -> None:
         steps = now.schedule.histories("demand").get(str(bus))
         taken = bisect.bisect_right(steps.times, now.t) if steps else 0
-        closed = np.prod([np.ones(3), *(breaker.closed for breaker in breakers)], axis=0)
+        closed = math.prod((breaker.closed for breaker in breakers), start=np.ones(3))
         owner = now.connect("load", bus, taken, phases=np.diag(closed))
         for breaker in breakers:  # they stand in series
             breaker.waiting = {pole: own for pole, own in breaker.waiting.items() if closed[own[0]]}
