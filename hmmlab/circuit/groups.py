@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmlab.circuit.device import Device
-from hmmlab.compile.lanes import LANES
+from hmmlab.compile.kernels import widths
 from hmmlab.compile.program import Program, parameter_values, qualified
 from hmmlab.grid.events import SETPOINTS
 from hmmlab.tracing.graph import Graph, compute, evaluate
@@ -31,9 +31,13 @@ class Group:
     parameters: dict[str, np.ndarray]  # by member
     hoisted: np.ndarray  # the program's constants but the first two, by (constant, member)
 
+    @cached_property
+    def lanes(self) -> int:
+        return next((width for width in widths() if width >= len(self.members)), widths()[-1])
+
     @property
     def blocks(self) -> int:
-        return -(-len(self.members) // LANES)
+        return -(-len(self.members) // self.lanes)
 
     def setpoint_key(self, device: Device, name: str) -> str:
         """Whose set-point it is: that of the outermost model whose equations use it."""
@@ -46,20 +50,20 @@ class Group:
 
     def in_lanes(self, values: np.ndarray) -> np.ndarray:
         """From (quantity, member) to the flat order block, quantity, lane."""
-        padded = np.empty((len(values), self.blocks * LANES), values.dtype)
+        padded = np.empty((len(values), self.blocks * self.lanes), values.dtype)
         padded[:, : len(self.members)], padded[:, len(self.members) :] = values, values[:, :1]
-        return padded.reshape(len(values), self.blocks, LANES).transpose(1, 0, 2).ravel()
+        return padded.reshape(len(values), self.blocks, self.lanes).transpose(1, 0, 2).ravel()
 
     def offsets(self, quantities: int) -> np.ndarray:
         """Where each (member, quantity) lies in that order."""
         first, lane = self._lanes
-        return first * quantities + lane + np.arange(0, quantities * LANES, LANES)
+        return first * quantities + lane + np.arange(0, quantities * self.lanes, self.lanes)
 
     @cached_property
     def _lanes(self) -> tuple[np.ndarray, np.ndarray]:
         """As columns: the first member of each one's block, and its lane."""
         members = np.arange(len(self.members))[:, None]
-        return members - members % LANES, members % LANES
+        return members - members % self.lanes, members % self.lanes
 
     def constants(self, changed: Mapping[str, np.ndarray]) -> np.ndarray:
         """What the kernels read, with room for the switches' flags."""

@@ -13,7 +13,6 @@ import numpy as np
 from hmmlab.circuit.groups import Group
 from hmmlab.compile import lanes
 from hmmlab.compile.kernels import kernels
-from hmmlab.compile.lanes import LANES
 from hmmlab.compile.structs import Struct, data_address
 
 CHUNK = 16  # a state vector is processed this many entries at a time
@@ -46,12 +45,12 @@ def arrange(
     """The layout, and the table of groups that the kernels read."""
     table = np.zeros((len(groups), lanes.GROUP_COLUMNS), dtype=np.int64)
     loaded = [kernels(group.program) for group in groups]
-    table[:, : lanes.BLOCKS] = [found.addresses for found in loaded]
-    table[:, lanes.BLOCKS] = [group.blocks for group in groups]
+    table[:, : lanes.BLOCKS] = [k.addresses[g.lanes] for k, g in zip(loaded, groups, strict=True)]
+    table[:, [lanes.BLOCKS, lanes.LANES]] = [(group.blocks, group.lanes) for group in groups]
     programs = [group.program for group in groups]
 
     def place(column: int, start: int, quantities: list[int] | int) -> int:
-        sizes = table[:, lanes.BLOCKS] * LANES * quantities
+        sizes = table[:, lanes.BLOCKS] * table[:, lanes.LANES] * quantities
         table[:, column] = start + np.cumsum(sizes) - sizes
         return start + int(sizes.sum())
 

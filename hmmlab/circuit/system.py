@@ -19,7 +19,6 @@ from hmmlab.circuit.switching import Switching
 from hmmlab.circuit.topology import Topology
 from hmmlab.circuit.triplets import Triplets
 from hmmlab.compile import lanes
-from hmmlab.compile.lanes import LANES
 from hmmlab.devices import Inverter, Speed, State, Timer
 from hmmlab.devices.unit import TERMINALS, Tap
 from hmmlab.errors import InputError
@@ -74,7 +73,8 @@ class System:
         # A chopped current rings higher, the less capacitance there is.
         highest = max(_HIGHEST_VOLTAGE, round(3 * (grid.bandwidth or 0) / grid.frequency))
         with tracing_lock:
-            self.groups = list(grouped(self.devices, self.omega0, grid.base_mva, sampled))
+            groups = grouped(self.devices, self.omega0, grid.base_mva, sampled)
+            self.groups = sorted(groups, key=lambda group: -group.lanes)  # which aligns each
             self.layout, self.table = arrange(self.groups, len(grid.buses), elements, highest)
         # The node of each device: its bus, unless a breaker stands between.
         self.device_buses = np.array([device.nodes[0] for device in self.devices])
@@ -89,7 +89,7 @@ class System:
         # of a zero sequence uses only the first.
         self.outputs: list[np.ndarray] = []
         # Indices among the constants of each device's "in service", which its frame follows.
-        self.service_slots = np.empty(len(self.devices), dtype=int)
+        self.service_slots, self.frame_slots = np.empty((2, len(self.devices)), dtype=int)
         for group, extent in zip(self.groups, self.table.tolist(), strict=True):
             self.outputs.append(
                 extent[lanes.PORTS] + 2 * group.offsets(1 + len(group.program.feeds))
@@ -99,7 +99,7 @@ class System:
             self.service_slots[group.members] = (
                 extent[lanes.CONSTANTS] + group.offsets(stored)[:, 0]
             )
-        self.frame_slots = self.service_slots + LANES
+            self.frame_slots[group.members] = self.service_slots[group.members] + group.lanes
         # By group: where each member's (bus, then taps) lie in the state vector.
         self.inputs = [self._inputs(group) for group in self.groups]
         read = zip(self.groups, self.inputs, strict=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,7 +25,7 @@ _EMITTERS = ("kernels", "lanes", "pointwise", "program", "recurrence")
 
 
 class Kernels(NamedTuple):
-    addresses: tuple[int, ...]  # in the order of `lanes.FIELD` and the rest
+    addresses: dict[int, tuple[int, ...]]  # by width, in the order of `lanes.FIELD` and the rest
     remembered: int  # series that a Taylor step keeps for each device
     engine: Any  # owns the code
 
@@ -33,12 +34,20 @@ _loaded: dict[str, Kernels] = {}
 _lock = threading.Lock()
 
 
+def widths() -> tuple[int, ...]:
+    """The numbers of lanes that a block may have. Spare lanes would fill the processor's cache."""
+    return (4, 8) if _has_avx512() else (4,)
+
+
 def kernels(program: Program) -> Kernels:
+    """For every width at once, so that another grid compiles nothing."""
     with _lock:
         if program.digest not in _loaded:
             recurrence = _recurrence(program)
             build = partial(_module, program, recurrence)
-            addresses, engine = machine_code(program.digest, build, _NAMES)
+            names = [f"{name}{width}" for name in _NAMES for width in widths()]
+            found, engine = machine_code(program.digest, build, names)
+            addresses = {width: found[i :: len(widths())] for i, width in enumerate(widths())}
             _loaded[program.digest] = Kernels(addresses, len(recurrence.slots), engine)
         return _loaded[program.digest]
 
@@ -53,8 +62,12 @@ def _processor() -> tuple[str, str, str]:
     return cpu_target.target_context.codegen().magic_tuple()
 
 
+def _has_avx512() -> bool:
+    return "+avx512vl" in _processor()[2]
+
+
 def _recurrence(program: Program) -> Recurrence:
-    return Recurrence(program, registers=32 if "+avx512vl" in _processor()[2] else 16)
+    return Recurrence(program, registers=32 if _has_avx512() else 16)
 
 
 def _machine() -> llvm.TargetMachine:
@@ -95,8 +108,8 @@ def _module(program: Program, recurrence: Recurrence) -> ir.Module:
         (pointwise.jacobian, False),
         (pointwise.observe, False),
     )
-    for name, (body, deciding) in zip(_NAMES, bodies, strict=True):
-        lanes = Lanes(module, name)
+    for (name, (body, deciding)), width in product(zip(_NAMES, bodies, strict=True), widths()):
+        lanes = Lanes(module, f"{name}{width}", width)
         make_block = partial(Block, lanes, program, deciding=deciding)
         lanes.loop(
             INTEGER(0), lanes.extent(BLOCKS), [], partial(_one_block, lanes, body, make_block)

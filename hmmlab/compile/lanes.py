@@ -1,6 +1,6 @@
 """Vector instructions over a block of devices, and the layout that their kernels share.
 
-Devices of one kind are stored in blocks of `LANES`: quantity by quantity, one device a lane.
+Devices of one kind are stored in blocks: quantity by quantity, one device a lane.
 """
 
 from __future__ import annotations
@@ -11,18 +11,13 @@ from typing import Any
 
 from llvmlite import ir
 
-LANES = 4  # eight gain a sixth on many like devices, and lose as much on grids of many kinds
-
-LANES = 4  # eight gain a sixth on many like devices, and lose as much on grids of many kinds
-
 # A group of devices is one row of integers: the addresses of its kernels, then its extent.
 FIELD, FIRST_ORDER, NEXT_ORDER, JACOBIAN, OBSERVE = range(5)
-BLOCKS, STATES, PORTS, GUARDS, REPORTS, CONSTANTS, BUSES, HISTORY, SLOPES = range(5, 14)
-GROUP_COLUMNS = 14
+BLOCKS, LANES, STATES, PORTS, GUARDS, REPORTS, CONSTANTS, BUSES, HISTORY, SLOPES = range(5, 15)
+GROUP_COLUMNS = 15
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
 _DOUBLES, _INTEGERS = DOUBLE.as_pointer(), INTEGER.as_pointer()
-VECTOR = ir.VectorType(DOUBLE, LANES)
 # group, buses, constants, history, row, out, depth, k, t, scale
 KERNEL = ir.FunctionType(
     ir.VoidType(), [_INTEGERS, _INTEGERS, *[_DOUBLES] * 4, INTEGER, INTEGER, DOUBLE, DOUBLE]
@@ -36,9 +31,10 @@ Code = Any  # an llvmlite value
 
 
 class Lanes:
-    """Writes one kernel."""
+    """Writes one kernel, for blocks of `width` devices."""
 
-    def __init__(self, module: ir.Module, name: str) -> None:
+    def __init__(self, module: ir.Module, name: str, width: int) -> None:
+        self.width, self.vector = width, ir.VectorType(DOUBLE, width)
         self.function = ir.Function(module, KERNEL, name)
         self.ir = ir.IRBuilder(self.function.append_basic_block())
         self.group, self.buses, self.constants, self.history, self.row, self.out = (
@@ -56,21 +52,22 @@ class Lanes:
         return self.ir.mul(index, INTEGER(factor))
 
     def number(self, value: float) -> Code:
-        return VECTOR([float(value)] * LANES)
+        return self.vector([float(value)] * self.width)
 
     def spread(self, scalar: Code) -> Code:
-        first = self.ir.insert_element(VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
-        return self.shuffle(first, first, [0] * LANES)
+        first = self.ir.insert_element(self.vector(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.shuffle(first, first, [0] * self.width)
 
     def shuffle(self, a: Code, b: Code, picks: Sequence[int]) -> Code:
         return self.ir.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(list(picks)))
 
-    def load(self, pointer: Code, slot: int, kind: ir.Type = VECTOR) -> Code:
-        address = self.ir.bitcast(self.at(pointer, slot * LANES), kind.as_pointer())
+    def load(self, pointer: Code, slot: int, kind: ir.Type | None = None) -> Code:
+        kind = kind or self.vector
+        address = self.ir.bitcast(self.at(pointer, slot * self.width), kind.as_pointer())
         return self.ir.load(address, align=8)
 
     def store(self, value: Code, pointer: Code, slot: int) -> None:
-        address = self.ir.bitcast(self.at(pointer, slot * LANES), VECTOR.as_pointer())
+        address = self.ir.bitcast(self.at(pointer, slot * self.width), self.vector.as_pointer())
         self.ir.store(value, address, align=8)
 
     def gather_pairs(self, indices: Code) -> tuple[Code, Code]:
@@ -78,18 +75,20 @@ class Lanes:
         pair = ir.VectorType(DOUBLE, 2)
         pairs = [
             self.load(self.at(self.row, self.ir.load(self.at(indices, lane))), 0, pair)
-            for lane in range(LANES)
+            for lane in range(self.width)
         ]
         while len(pairs) > 2:
             joined = range(2 * pairs[0].type.count)
             pairs = [self.shuffle(pairs[i], pairs[i + 1], joined) for i in range(0, len(pairs), 2)]
-        alpha, beta = (self.shuffle(pairs[0], pairs[1], range(i, 2 * LANES, 2)) for i in range(2))
+        alpha, beta = (
+            self.shuffle(pairs[0], pairs[1], range(i, 2 * self.width, 2)) for i in range(2)
+        )
         return alpha, beta
 
     def store_pairs(self, alpha: Code, beta: Code, pointer: Code) -> None:
-        picks = [lane + part for lane in range(LANES) for part in (0, LANES)]
-        self.store(self.shuffle(alpha, beta, picks[:LANES]), pointer, 0)
-        self.store(self.shuffle(alpha, beta, picks[LANES:]), pointer, 1)
+        picks = [lane + part for lane in range(self.width) for part in (0, self.width)]
+        self.store(self.shuffle(alpha, beta, picks[: self.width]), pointer, 0)
+        self.store(self.shuffle(alpha, beta, picks[self.width :]), pointer, 1)
 
     def add(self, a: Code, b: Code) -> Code:
         return self.ir.fadd(a, b, flags=_CONTRACT)
@@ -108,16 +107,16 @@ class Lanes:
 
     def everywhere(self, holds: Code) -> Code:
         """Whether a comparison holds in all lanes."""
-        bits = ir.IntType(LANES)
-        return self.ir.icmp_unsigned("==", self.ir.bitcast(holds, bits), bits(2**LANES - 1))
+        bits = ir.IntType(self.width)
+        return self.ir.icmp_unsigned("==", self.ir.bitcast(holds, bits), bits(2**self.width - 1))
 
     def choose(self, flag: Code, a: Code, b: Code) -> Code:
         return self.ir.select(self.compare(flag, "!=", self.number(0)), a, b)
 
     def intrinsic(self, name: str, value: Code) -> Code:
-        module, full_name = self.function.module, f"llvm.{name}.v{LANES}f64"
+        module, full_name = self.function.module, f"llvm.{name}.v{self.width}f64"
         if full_name not in module.globals:
-            ir.Function(module, ir.FunctionType(VECTOR, [VECTOR]), full_name)
+            ir.Function(module, ir.FunctionType(self.vector, [self.vector]), full_name)
         return self.ir.call(module.globals[full_name], [value])
 
     def sin_cos(self, angle: Code) -> tuple[Code, Code]:

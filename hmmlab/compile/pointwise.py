@@ -9,7 +9,6 @@ from hmmlab.compile.lanes import (
     CONSTANTS,
     GUARDS,
     INTEGER,
-    LANES,
     PORTS,
     REPORTS,
     SLOPES,
@@ -39,7 +38,7 @@ class Block:
     def area(self, base: Code, column: int, slots: int) -> Code:
         lanes = self.lanes
         return lanes.at(
-            lanes.at(base, lanes.extent(column)), lanes.times(self.index, slots * LANES)
+            lanes.at(base, lanes.extent(column)), lanes.times(self.index, slots * lanes.width)
         )
 
     def stored(self, node: Signal) -> Code:
@@ -50,7 +49,7 @@ class Block:
             inputs = [signal.index for signal in self.program.inputs]
             tap, part = divmod(inputs.index(node.index), 2)
             area = self.area(self.lanes.buses, BUSES, len(inputs) // 2)
-            return self.lanes.gather_pairs(self.lanes.at(area, tap * LANES))[part]
+            return self.lanes.gather_pairs(self.lanes.at(area, tap * self.lanes.width))[part]
         area = self._states if node.op == "state" else self._constants
         return self.lanes.load(area, self._slots[node.index])
 
@@ -78,7 +77,7 @@ class Block:
         parts = [lanes.mul(part, live) for part in current]
         area = self.area(lanes.row, PORTS, len(parts))
         for at in range(0, len(parts), 2):
-            lanes.store_pairs(parts[at], parts[at + 1], lanes.at(area, at * LANES))
+            lanes.store_pairs(parts[at], parts[at + 1], lanes.at(area, at * lanes.width))
 
     def _computed(self, node: Signal) -> Code:
         lanes = self.lanes

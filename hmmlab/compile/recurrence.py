@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections import Counter
 from functools import partial
 
-from hmmlab.compile.lanes import DOUBLE, GUARDS, HISTORY, INTEGER, LANES, Code
+from hmmlab.compile.lanes import DOUBLE, GUARDS, HISTORY, INTEGER, Code
 from hmmlab.compile.pointwise import Block, field
 from hmmlab.compile.program import Program
 from hmmlab.tracing.graph import SWITCHES, Signal, needed
@@ -75,7 +75,7 @@ class Recurrence:
     def history(self, block: Block) -> Code:
         lanes = block.lanes
         before = lanes.ir.add(
-            lanes.extent(HISTORY), lanes.times(block.index, len(self.slots) * LANES)
+            lanes.extent(HISTORY), lanes.times(block.index, len(self.slots) * lanes.width)
         )
         return lanes.at(lanes.history, lanes.ir.mul(before, lanes.depth))
 
@@ -139,7 +139,8 @@ class _Order:
         self.terms: dict[int, Code] = {}
 
     def at(self, order: Code) -> Code:
-        return self.lanes.at(self.history, self.lanes.times(order, len(self.slots) * LANES))
+        lanes = self.lanes
+        return lanes.at(self.history, lanes.times(order, len(self.slots) * lanes.width))
 
     def _at_most(self, count: Code, most: int) -> Code:
         builder = self.lanes.ir

@@ -14,7 +14,7 @@ from llvmlite import ir
 
 from hmmlab.compile.cache import source_digest
 from hmmlab.compile.kernels import machine_code
-from hmmlab.compile.lanes import BLOCKS, DOUBLE, INTEGER, LANES, STATES, Code, Lanes
+from hmmlab.compile.lanes import BLOCKS, DOUBLE, INTEGER, STATES, Code, Lanes
 from hmmlab.compile.pointwise import Block
 from hmmlab.compile.program import Program
 from hmmlab.devices.black_box.instance import REAL32, REAL64, Buffer, Record
@@ -36,15 +36,15 @@ _WHOLE = {1: 8, 2: 8, 3: -8, 4: 16, 5: -16, 6: 32, 7: -32}  # bits by data type;
 _loaded: dict[str, tuple[tuple[int, ...], object]] = {}
 
 
-def update_kernel(program: Program) -> int:
+def update_kernel(program: Program, width: int) -> int:
     """Its address. Its argument `depth` is where the group's entries start in the table."""
     layout = [
         (len(u.inputs), [(at, state.index) for at, state in u.states.items()], _buffers(u)[1])
         for u in program.graph.updates
     ]
-    key = repr(("update", program.digest, layout, source_digest(Path(__file__))))
+    key = repr(("update", program.digest, width, layout, source_digest(Path(__file__))))
     if key not in _loaded:
-        _loaded[key] = machine_code(key, partial(_module, program), ("update",))
+        _loaded[key] = machine_code(key, partial(_module, program, width), ("update",))
     return _loaded[key][0][0]
 
 
@@ -68,19 +68,21 @@ class _Instant(Block):
         return lanes.ir.select(on, lanes.number(1), zero)
 
 
-def _module(program: Program) -> ir.Module:
+def _module(program: Program, width: int) -> ir.Module:
     module = ir.Module()
-    lanes, updates = Lanes(module, "update"), program.graph.updates
+    lanes, updates = Lanes(module, "update", width), program.graph.updates
 
     def one_block(index: Code, _: list[Code]) -> list[Code]:
         block = _Instant(lanes, program, index, deciding=False)
         # All inputs come first, so that each sees the states from before this instant.
         inputs = [[block.value(signal) for signal in update.inputs] for update in updates]
         entries = lanes.at(lanes.history, lanes.depth)
-        entries = lanes.at(entries, lanes.times(index, len(updates) * LANES * ENTRY))
+        entries = lanes.at(entries, lanes.times(index, len(updates) * lanes.width * ENTRY))
         for number, (update, values) in enumerate(zip(updates, inputs, strict=True)):
-            first = lanes.at(entries, number * LANES * ENTRY)
-            lanes.loop(INTEGER(0), INTEGER(LANES), [], _Clock(block, update, values, first).write)
+            first = lanes.at(entries, number * lanes.width * ENTRY)
+            lanes.loop(
+                INTEGER(0), INTEGER(lanes.width), [], _Clock(block, update, values, first).write
+            )
         return []
 
     lanes.loop(INTEGER(0), lanes.extent(BLOCKS), [], one_block)
@@ -143,7 +145,7 @@ class _Clock:
         lanes, states = self.lanes, self.block.program.states
         slot = [own.index for own in states].index(state.index)
         area = self.block.area(lanes.row, STATES, len(states))
-        return lanes.at(lanes.at(area, slot * LANES), self.lane)
+        return lanes.at(lanes.at(area, slot * lanes.width), self.lane)
 
     def _pointer(self, address: Code, offset: int, kind: ir.Type) -> Code:
         return self.ir.inttoptr(self.ir.add(address, INTEGER(offset)), kind.as_pointer())

@@ -14,7 +14,6 @@ from hmmlab.circuit.compiled import CompiledSystem
 from hmmlab.circuit.system import System
 from hmmlab.compile import lanes
 from hmmlab.compile.jit import compiled
-from hmmlab.compile.lanes import LANES
 from hmmlab.compile.updates import (
     DUE,
     EARLY,
@@ -56,9 +55,9 @@ class Controllers:
         kernels, count = [], 0
         for position, group in enumerate(system.groups):
             if updates := group.program.graph.updates:
-                kernels.append((position, update_kernel(group.program), count * ENTRY))
+                kernels.append((position, update_kernel(group.program, group.lanes), count * ENTRY))
                 self.all += self._clocks(position, count)
-                count += group.blocks * LANES * len(updates)
+                count += group.blocks * group.lanes * len(updates)
         self.table = np.zeros((count, ENTRY))
         self.table[:, DUE] = np.inf
         for clock in self.all:

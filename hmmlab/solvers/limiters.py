@@ -58,12 +58,12 @@ def _rate_change(system: CompiledSystem, limiters: Limiters, guard: int) -> floa
     groups, layout, at = system.groups, system.layout, 0
     while at + 1 < len(groups) and groups[at + 1, GUARDS] <= guard:
         at += 1
-    blocks = groups[at, BLOCKS]
+    blocks, lanes = groups[at, BLOCKS], groups[at, LANES]
     guards = (group_end(system, at, GUARDS, layout.reports) - groups[at, GUARDS]) // blocks
     states = (group_end(system, at, STATES, layout.pairs) - groups[at, STATES]) // blocks
     first = groups[at, STATES] + (guard - groups[at, GUARDS]) // guards * states
     held, switched, change = limiters.held, limiters.switched, 0.0
-    for i in range(first + (guard - groups[at, GUARDS]) % LANES, first + states, LANES):
+    for i in range(first + (guard - groups[at, GUARDS]) % lanes, first + states, lanes):
         if held[0, i] == switched[0, i]:  # or it is back at its limit, where it belongs
             change = max(change, abs(switched[1, i] - held[1, i]))
     return change
