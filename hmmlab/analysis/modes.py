@@ -91,7 +91,7 @@ def modes(grid: Grid, near: Any = None, count: int = 12) -> xr.Dataset:
         },
         {
             "mode": np.arange(len(values)),
-            "state": np.array(system.state_names)[linearised.kept[dynamic]],
+            "state": system.state_labels[linearised.kept[dynamic]],
             "generator": [generator.label for generator in grid.generators],
         },
         {"name": grid.name, "complete": int(complete), "xr_floor": floor, "assumed": assumed},

@@ -27,7 +27,7 @@ class Terms(NamedTuple):
     parts: np.ndarray
 
     def where(self, chosen: np.ndarray) -> Terms:
-        return Terms(*(part[chosen] for part in self))
+        return Terms(*[part[chosen] for part in self])
 
     @property
     def triplets(self) -> Triplets:
@@ -60,24 +60,27 @@ class Assembly:
 
     def __init__(self, circuit: Circuit, elements: np.ndarray, width: int, feeds: Triplets) -> None:
         self._circuit, self._elements, stamps = circuit, elements, circuit.stamps
-        self.fixed = self._expanded(stamps.where(stamps.owners == FIXED), {}, {})
+        switched = stamps.owners != FIXED
+        self._switched = stamps.where(switched)
+        self.fixed = self._expanded(stamps.where(~switched) if switched.any() else stamps, {}, {})
         self.mass, self.coupling = (
             self.fixed.mass.triplets,
             self.fixed.coupling.triplets.plus(feeds),
         )
-        outside = np.setdiff1d(np.arange(width), elements, assume_unique=True)
+        others = np.ones(width, dtype=bool)
+        others[elements] = False
+        outside = others.nonzero()[0]
         self.outside = Triplets(outside, outside, np.ones(len(outside)))  # the other states' mass
-        self._switched = stamps.where(stamps.owners != FIXED)
 
     @cached_property
     def order(self) -> np.ndarray:
         """The elements that share a mass with another, in an order that keeps factors sparse."""
         stamps, circuit = self._circuit.stamps, self._circuit
-        shared = stamps.where(stamps.mass.any(axis=0) & (stamps.rows != stamps.columns))
-        rows = np.concatenate([shared.rows, list(circuit.joined)]).astype(int)
-        columns = np.concatenate([shared.columns, list(circuit.joined.values())]).astype(int)
-        linked, ends = np.unique([rows, columns], return_inverse=True)
-        return linked[minimum_degree(ends.reshape(2, -1), len(linked))]
+        shared = (stamps.mass != 0).any(axis=0) & (stamps.rows != stamps.columns)
+        joined = np.array([*circuit.joined.items()], int).reshape(-1, 2).T
+        ends = np.hstack([[stamps.rows[shared], stamps.columns[shared]], joined])
+        linked = np.bincount(ends.ravel()) > 0
+        return linked.nonzero()[0][minimum_degree((linked.cumsum() - 1)[ends], int(linked.sum()))]
 
     def switched(
         self, present: Mapping[int, float], partial: Mapping[int, np.ndarray]
@@ -85,8 +88,8 @@ class Assembly:
         """The parts of these owners, as a `Topology` gives them."""
         if not present:
             return _NO_EQUATIONS
-        stamps = self._switched
-        return self._expanded(stamps.where(np.isin(stamps.owners, list(present))), present, partial)
+        stamps = self._switched.where(self._circuit.among(present)[self._switched.owners])
+        return self._expanded(stamps, present, partial)
 
     def coupling_of(self, stamps: Stamps) -> Terms:
         return self._expanded(stamps, {}, {}).coupling
@@ -94,34 +97,30 @@ class Assembly:
     def _expanded(
         self, stamps: Stamps, present: Mapping[int, float], partial: Mapping[int, np.ndarray]
     ) -> Equations:
-        found = []
-        for turning, zero in (stamps.mass / self._circuit.omega0, stamps.coupling):
-            blocks = _blocks(turning, zero)
-            for owner, share in present.items():
-                if share != 1:
-                    blocks[stamps.owners == owner] *= share
-            for owner, phases in partial.items():
-                own, mask = stamps.owners == owner, in_sequences(phases)
-                blocks[own] = mask @ blocks[own] @ mask
-            entry, row, column = blocks.nonzero()
-            found.append(
-                Terms(
-                    self._elements[stamps.rows[entry], row],
-                    self._elements[stamps.columns[entry], column],
-                    blocks[entry, row, column],
-                    stamps.owners[entry],
-                    stamps.ports[entry],
-                    row,
-                )
-            )
+        blocks = _blocks(stamps, self._circuit.omega0)
+        for owner, share in present.items():
+            if share != 1:
+                blocks[:, stamps.owners == owner] *= share
+        for owner, phases in partial.items():
+            own, mask = stamps.owners == owner, in_sequences(phases)
+            blocks[:, own] = mask @ blocks[:, own] @ mask
+        found, places = [], self._elements.ravel()
+        for values in blocks.reshape(2, -1):
+            at = (values != 0).nonzero()[0]
+            row, entry = at // 3, at // 9
+            part, column = row - 3 * entry, at - 3 * row
+            rows, columns = 3 * stamps.rows[entry] + part, 3 * stamps.columns[entry] + column
+            owners, ports = stamps.owners[entry], stamps.ports[entry]
+            found.append(Terms(places[rows], places[columns], values[at], owners, ports, part))
         return Equations(*found)
 
 
-def _blocks(turning: np.ndarray, zero: np.ndarray) -> np.ndarray:
-    """Each stamp as a real matrix on α, β and zero."""
-    blocks = np.zeros((len(zero), 3, 3))
-    blocks[:, 0, 0] = blocks[:, 1, 1] = turning.real
-    blocks[:, 0, 1], blocks[:, 1, 0], blocks[:, 2, 2] = -turning.imag, turning.imag, zero.real
+def _blocks(stamps: Stamps, omega0: float) -> np.ndarray:
+    """Each stamp's mass and coupling as real matrices on α, β and zero: (2, stamp, 3, 3)."""
+    turning, zero = np.array([stamps.mass / omega0, stamps.coupling]).swapaxes(0, 1)
+    blocks = np.zeros((*zero.shape, 3, 3))
+    blocks[..., 0, 0] = blocks[..., 1, 1] = turning.real
+    blocks[..., 0, 1], blocks[..., 1, 0], blocks[..., 2, 2] = -turning.imag, turning.imag, zero.real
     return blocks
 
 
@@ -131,6 +130,6 @@ def free_response(circuit: Circuit, owners: list[int], elements: list[int]) -> n
     place = np.zeros(len(circuit.positions), dtype=int)
     place[elements] = np.arange(size)
     mass, coupling = np.zeros((2, size, size, 3, 3))
-    for matrix, values in ((mass, stamps.mass / circuit.omega0), (coupling, stamps.coupling)):
-        np.add.at(matrix, (place[stamps.rows], place[stamps.columns]), _blocks(*values))
+    for matrix, blocks in zip((mass, coupling), _blocks(stamps, circuit.omega0), strict=True):
+        np.add.at(matrix, (place[stamps.rows], place[stamps.columns]), blocks)
     return np.linalg.solve(*(x.swapaxes(1, 2).reshape(3 * size, -1) for x in (mass, coupling)))

@@ -18,7 +18,8 @@ class Constraints:
     def __init__(
         self, contacts: Sequence[Contact], idle: np.ndarray, elements: np.ndarray, width: int
     ) -> None:
-        touched = sorted({at for c in contacts for at in (c.element, c.other)} - {GROUND})
+        ends = [at for c in contacts for at in (c.element, c.other) if at != GROUND]
+        touched = sorted(set(ends))
         rules = np.zeros((len(contacts), 3, len(touched), 3))
         for row, contact in zip(rules, contacts, strict=True):
             row[:, touched.index(contact.element)] = contact.phases
@@ -26,27 +27,30 @@ class Constraints:
                 row[:, touched.index(contact.other)] = -contact.phases
         held = rules.reshape(3 * len(contacts), 3 * len(touched))
         # The pseudo-inverse shares the current between contacts that do the same.
-        self._inverse = np.linalg.pinv(held, 1e-9) if contacts else held
+        if len(touched) < len(ends):
+            self._inverse = np.linalg.pinv(held, 1e-9)
+        else:  # that of a projection is itself
+            self._inverse = held.T * [
+                1 if c.other == GROUND else 0.5 for c in contacts for _ in range(3)
+            ]
         places = elements[touched].ravel()
         block = in_sequences(np.eye(len(places)) - self._inverse @ held)
         idle = idle.copy()  # a closed contact keeps a bare node alive
         idle[[at for c in contacts if c.joins for at in (c.element, c.other)]] = False
-        block[np.repeat(idle[touched], 3)] = 0
+        block[idle[touched].repeat(3)] = 0
+        idle[touched] = False
+        self._idle = np.sort(elements[idle], axis=None)
         free = np.ones(width)
-        free[places] = free[elements[idle]] = 0
+        free[places] = free[self._idle] = 0
         self.allowed = Local(free, places, block)
-        self.needed = not free.all()
-        moving = free.copy()
-        moving[places] = block.any(axis=1)
-        self.pinned = np.flatnonzero(~moving[elements].any(axis=1))
+        self.needed = bool(len(places) or len(self._idle))
+        idle[touched] = ~block.reshape(len(touched), 3 * len(places)).any(axis=1)
+        self.pinned = idle.nonzero()[0]
 
     def held(self, sizes: np.ndarray) -> Triplets:
         """A mass, of about these sizes, for the states that are not allowed."""
-        free, places, block = self.allowed
-        idle, forbidden = (
-            np.setdiff1d(np.flatnonzero(free == 0), places),
-            np.eye(len(places)) - block,
-        )
+        (_, places, block), idle = self.allowed, self._idle
+        forbidden = np.eye(len(places)) - block
         mixed = Triplets.of(forbidden * sizes[places] @ forbidden, places, places)
         return mixed.plus(Triplets(idle, idle, sizes[idle]))
 

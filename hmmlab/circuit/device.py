@@ -53,7 +53,7 @@ class Device(NamedTuple):
         return [
             (Tap(role, name, "voltage"), getattr(model, name))
             for role, model in self.models.items()
-            for name in _phase_states(type(model))
+            for name in _phase_states(type(model))  # type: ignore[arg-type]
         ]
 
     def element(self, tap: Tap) -> int:
@@ -75,14 +75,14 @@ class Device(NamedTuple):
         value = getattr(model, name)
         if index:
             value = model.states[name].initial(value, index)
-        if not isinstance(value, float) and isinstance(value, State | Setpoint | complex):
+        if type(value) is not float and isinstance(value, (State, Setpoint, complex)):
             kind = type(model).__name__
             raise InputError(f"{self.name}: {kind}.start must set self.{name} to a real number")
         return float(value)
 
 
 @cache
-def _phase_states(kind: Any) -> list[str]:
+def _phase_states(kind: type[Model]) -> list[str]:
     return [name for name, state in kind.states.items() if isinstance(state, PhaseState)]
 
 

@@ -46,7 +46,7 @@ class SwitchingInterval:
         self.own_mass = assembly.mass.plus(self.switched.mass.triplets)
         self.own_coupling = assembly.coupling.plus(self.switched.coupling.triplets)
         sizes = self.own_mass.diagonal(width)
-        idle = sizes[system.elements].sum(axis=1) == 0
+        idle = sizes[system.elements] @ np.ones(3) == 0
         self._drain_dead_islands(idle)
         self._drain_floating_parts()
         contacts = topology.contacts + starved_infeeds(system.network, topology)
@@ -55,12 +55,12 @@ class SwitchingInterval:
         sizes[sizes == 0] = _BARE_MASS / system.omega0
         self.storage = sizes[system.elements[:, 0]]  # each element's capacitance or inductance
 
-        mass, coupling = self.own_mass, self.own_coupling
         if self.constraints.needed:  # what a contact forbids is an equation of its own, and decays
             allowed, held = self.constraints.allowed, self.constraints.held(sizes)
-            mass = allowed.around(mass).plus(held)
-            coupling = allowed.around(coupling).plus(held.times(-system.omega0))
-        self._mass = mass.plus(assembly.outside)
+            self._mass = allowed.around(self.own_mass, held, assembly.outside)
+            coupling = allowed.around(self.own_coupling, held.times(-system.omega0))
+        else:
+            self._mass, coupling = self.own_mass.plus(assembly.outside), self.own_coupling
         self.factors = self._factorised()
         self.matrix = self.factors.scaled(coupling).matrix(width)
 
@@ -131,8 +131,9 @@ class SwitchingInterval:
         allowed = self.constraints.allowed
         if self.constraints.needed or arriving:
             kept = allowed.applied(state)
-            empty = self.switched.mass.where(np.isin(self.switched.mass.owners, arriving))
-            lacking = self.own_mass.applied(state - kept) - empty.triplets.applied(state)
+            lacking = self.own_mass.applied(state - kept)
+            if arriving:
+                lacking -= self._parts_of(arriving)[0].applied(state)
             state[:] = kept + allowed.applied(self.factors.solve(allowed.applied(lacking)))
 
     def weights(self, current: Current) -> tuple[np.ndarray, np.ndarray]:
@@ -142,23 +143,30 @@ class SwitchingInterval:
             places, share = self.constraints.allowed.places, self.constraints.share(current.contact)
             mass, coupling = self.own_mass, self.own_coupling
         elif current.owners:
-            own = (terms.where(np.isin(terms.owners, current.owners)) for terms in self.switched)
-            (mass, coupling), share = (terms.triplets for terms in own), -np.eye(3)
+            (mass, coupling), share = self._parts_of(current.owners), -np.eye(3)
         else:
             mass, coupling, share = NOTHING, Triplets(places, places, np.ones(3)), np.eye(3)
         width = self.system.layout.width
         return share @ coupling.dense_rows(places, width), -share @ mass.dense_rows(places, width)
 
+    def _parts_of(self, owners: Sequence[int]) -> list[Triplets]:
+        """The mass and the coupling of some switched owners."""
+        chosen = self.system.circuit.among(owners)
+        return [terms.where(chosen[terms.owners]).triplets for terms in self.switched]
+
     def _pole_currents(self) -> tuple[np.ndarray, np.ndarray]:
         """The entries that the waiting poles' currents depend on, and their weights."""
-        poles, of_current = self.topology.waiting.values(), {}
+        poles, matrix = list(self.topology.waiting.values()), self.matrix
+        weights = np.zeros((len(poles), self.system.layout.width))
         for current in {pole.current for pole in poles}:
-            on_state, on_rates = self.weights(current)
+            own = [at for at, pole in enumerate(poles) if pole.current == current]
+            phases = TO_PHASES[[poles[at].phase for at in own]]
+            weights[own], on_rates = (phases @ part for part in self.weights(current))
             if on_rates.any():
-                on_state += self.factors.on_forces(on_rates) @ self.matrix
-            of_current[current] = TO_PHASES @ on_state
-        weights = np.array([of_current[pole.current][pole.phase] for pole in poles])
-        weights = weights.reshape(len(poles), self.system.layout.width)
+                lengths = matrix.indptr[1:] - matrix.indptr[:-1]
+                for at, row in zip(own, self.factors.on_forces(on_rates), strict=True):
+                    terms = row.repeat(lengths) * matrix.data
+                    weights[at] += np.bincount(matrix.indices, terms, len(row))
         columns = np.flatnonzero((abs(weights) > _NEGLIGIBLE).any(axis=0))
         return columns, np.ascontiguousarray(weights[:, columns])
 

@@ -2,67 +2,96 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hmmlab.circuit.assembly import Equations, Terms
-from hmmlab.circuit.circuit import NO_PORT
 from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.packing import Entries, entries
 from hmmlab.circuit.system import System
 from hmmlab.circuit.triplets import NOTHING, Triplets
 
 
-class Probe(NamedTuple):
-    """`factor` times the currents into some ports, and those into a fault and into a device."""
-
-    factor: float = 1.0
-    ports: Sequence[int] = ()
-    fault: str = ""
-    device: int | None = None
-
-
 class Probes:
-    """Each has an α, a β and a zero after the end of the state vector."""
+    """Each has an α, a β and a zero after the end of the state vector.
 
-    def __init__(self, system: System, probes: Sequence[Probe]) -> None:
-        self._probes, self._width = probes, system.layout.width
-        listed = [(port, at, p.factor) for at, p in enumerate(probes) for port in p.ports]
-        ports, meters, factors = np.array(listed).reshape(-1, 3).T
-        shape = int(max(system.circuit.stamps.ports.max(), ports.max(initial=0))) + 1, len(probes)
-        self._meters = sparse.csr_array((factors, (ports.astype(int), meters.astype(int))), shape)
-        on_state, on_rates = self._of(system.assembly.fixed)
-        drawn = [self._drawn(system, at, p.device) for at, p in enumerate(probes) if p.device]
-        self._fixed = on_state.plus(*drawn), on_rates
+    A method that adds some returns where those lie, by (probe, part).
+    """
 
-    def meters(self, interval: SwitchingInterval) -> tuple[Entries, Entries]:
-        """Their weights on the state vector, and on its rates."""
-        found, width = [self._fixed, self._of(interval.switched)], self._width
-        for at, probe in enumerate(self._probes) if interval.topology.faults else ():
-            if current := interval.topology.faults.get(probe.fault):
-                places = width + 3 * at + np.arange(3), np.arange(width)
-                on_state, on_rates = interval.weights(current)
-                found.append((Triplets.of(on_state, *places), Triplets.of(on_rates, *places)))
-        of_state, of_rates = (NOTHING.plus(*parts) for parts in zip(*found, strict=True))
-        return entries(*of_state), entries(*of_rates)
+    def __init__(self, system: System) -> None:
+        self._system, self.count = system, 0
+        self._read = NOTHING  # of each port that a probe reads: the probe's α, the port, a factor
+        self._drawn = NOTHING
+        self._faults: dict[str, np.ndarray] = {}
 
-    def _drawn(self, system: System, at: int, device: int) -> Triplets:
+    def of_ports(self, ports: np.ndarray, factors: Any = 1.0) -> np.ndarray:
+        """Sums of the currents into ports times their factors, both by (probe, port)."""
+        places = self._added(len(ports))
+        if len(ports):
+            at, which = (factors := np.full(ports.shape, factors)).nonzero()
+            self._read = self._read.plus(
+                Triplets(places[at, 0], ports[at, which], factors[at, which])
+            )
+        return places
+
+    def of_fault(self, label: str) -> np.ndarray:
+        return self._faults.setdefault(label, self._added(1))
+
+    def of_device(self, device: int, port: int) -> np.ndarray:
+        """What it draws, with the current into a port."""
+        system, found = self._system, self.of_ports(np.array([[port]]))
         group = next(at for at, own in enumerate(system.groups) if device in own.members)
         ports = system.outputs[group][system.groups[group].members == device]
         feeds, places = system.feeds, system.elements[system.device_buses[device]]
         own = np.isin(feeds.columns, [ports, ports + 1]) & np.isin(feeds.rows, places)
-        rows = self._width + 3 * at + places.searchsorted(feeds.rows[own])
-        return Triplets(rows, feeds.columns[own], -feeds.values[own])
+        rows = found[0, places.searchsorted(feeds.rows[own])]
+        self._drawn = self._drawn.plus(Triplets(rows, feeds.columns[own], -feeds.values[own]))
+        return found
+
+    def meters(self, interval: SwitchingInterval) -> tuple[Entries, Entries]:
+        """Their weights on the state vector, and on its rates."""
+        found = [self._of(interval.switched)]
+        for label, (places,) in self._faults.items():
+            if current := interval.topology.faults.get(label):
+                (on_state, on_rates), at = (
+                    interval.weights(current),
+                    np.arange(self._system.layout.width),
+                )
+                found.append((Triplets.of(on_state, places, at), Triplets.of(on_rates, places, at)))
+        if not any(len(part.rows) for parts in found for part in parts):
+            return self._fixed_meters
+        of_state, of_rates = (
+            NOTHING.plus(*parts) for parts in zip(self._fixed, *found, strict=True)
+        )
+        return entries(*of_state), entries(*of_rates)
+
+    def _added(self, count: int) -> np.ndarray:
+        first, self.count = self._system.layout.width + 3 * self.count, self.count + count
+        return np.arange(first, first + 3 * count).reshape(-1, 3)
+
+    @cached_property
+    def _fixed(self) -> tuple[Triplets, Triplets]:
+        on_state, on_rates = self._of(self._system.assembly.fixed)
+        return on_state.plus(self._drawn), on_rates
+
+    @cached_property
+    def _fixed_meters(self) -> tuple[Entries, Entries]:
+        return entries(*self._fixed[0]), entries(*self._fixed[1])
 
     def _of(self, equations: Equations) -> tuple[Triplets, Triplets]:
         return self._triplets(equations.coupling, -1), self._triplets(equations.mass, 1)
 
     def _triplets(self, terms: Terms, sign: int) -> Triplets:
-        if not self._meters.nnz or not len((terms := terms.where(terms.ports != NO_PORT)).ports):
+        """Each term once for each probe that reads its port."""
+        probes, ports, factors = self._read
+        if not (len(ports) and len(terms.ports)):
             return NOTHING
-        read = self._meters[terms.ports].tocoo()
-        rows = self._width + 3 * read.col + terms.parts[read.row]
-        return Triplets(rows, terms.columns[read.row], sign * read.data * terms.values[read.row])
+        # With a last one that nothing reads, which is where `NO_PORT` points.
+        counts = np.bincount(ports, minlength=max(terms.ports.max(), ports.max()) + 2)
+        term = np.arange(len(terms.ports)).repeat(each := counts[terms.ports])
+        shift = counts.cumsum()[terms.ports] - each.cumsum()
+        read = ports.argsort(kind="stable")[shift[term] + np.arange(len(term))]
+        values = sign * factors[read] * terms.values[term]
+        return Triplets(probes[read] + terms.parts[term], terms.columns[term], values)

@@ -34,15 +34,16 @@ def supply_of(network: Network, topology: Topology, phase: int | None = None) ->
 
 def lost_phases(network: Network, topology: Topology) -> np.ndarray:
     """By bus and phase: whether it no longer leads to a source that forms a grid."""
+    if not topology.cut_branches:
+        return ~supply_of(network, topology, 0).formed[:, None].repeat(3, axis=1)
     return ~np.array([supply_of(network, topology, phase).formed for phase in range(3)]).T
 
 
 def starved_infeeds(network: Network, topology: Topology) -> list[Contact]:
     """A negative load feeds only the phases that still lead to a grid."""
     circuit = network.circuit
-    if not circuit.infeeds:
+    if not (circuit.infeeds and (lost := lost_phases(network, topology)).any()):
         return []
-    lost = lost_phases(network, topology)
     contacts = []
     for element, node in circuit.infeeds.items():
         if (phases := lost[circuit.joined.get(node, node)]).any():

@@ -50,7 +50,7 @@ class Switching:
 
     def breaker(self, name: str, orders: Orders | None, end: int = 0) -> Breaker:
         """`name` may have {} where the count of a second or later order goes."""
-        closed, waiting, times = np.ones(3), {}, []
+        waiting, times = {}, []
         for phase, letter in enumerate(PHASES):
             order: Order | None = orders.get((end, letter)) if orders else None
             time = math.inf if order is None else order.time
@@ -58,9 +58,8 @@ class Switching:
                 pole = f"{name.replace('{}', f' #{order.count}' * (order.count > 1))}/{letter}"
                 if (time := self.opened.get(pole, math.inf)) > self.t:
                     time, waiting[pole] = math.inf, (phase, order.time)
-            closed[phase] = time == math.inf
             times.append(time)
-        return Breaker(closed, waiting, max(times))
+        return Breaker(np.array([float(time == math.inf) for time in times]), waiting, max(times))
 
     def wait(self, breaker: Breaker, current: Current) -> None:
         """Let those of its poles that are to open do so at the zeros of this current."""

@@ -206,8 +206,15 @@ class System:
 
     @cached_property
     def state_names(self) -> list[str]:
-        names = [f"{self.devices[state.device].label}/{state.key}" for state in self.device_states]
-        return names + [f"{name}/{part}" for name in self.circuit.names for part in SEQUENCES]
+        return self.state_labels.tolist()
+
+    @cached_property
+    def state_labels(self) -> np.ndarray:
+        """The `state_names` as an array."""
+        labels = [f"{device.label}/" for device in self.devices]
+        names = np.array([labels[state.device] + state.key for state in self.device_states], str)
+        parts = np.strings.add(np.array(self.circuit.names)[:, None], [f"/{x}" for x in SEQUENCES])
+        return np.append(names, parts)
 
     def report_indices(self, name: str) -> np.ndarray:
         """Where each device reports `name`; -1 if it does not."""
@@ -222,8 +229,8 @@ class System:
         vector = aligned(self.layout.width)
         for group, start in zip(self.groups, self.table[:, lanes.STATES], strict=True):
             members = [self.devices[member] for member in group.members]
-            values = [[one.initial(state.key) for one in members] for state in group.program.states]
-            flat = group.in_lanes(np.reshape(values, (-1, len(members))))
+            values = [one.initial(state.key) for one in members for state in group.program.states]
+            flat = group.in_lanes(np.array(values).reshape(len(members), -1).T)
             vector[start : start + len(flat)] = flat
         vector[self.elements[:, 0]], vector[self.elements[:, 1]] = (
             self.phasors.real,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -78,18 +79,18 @@ class Topology:
     def faulted(self) -> bool:
         return bool(self.faults)
 
-    @property
+    @cached_property
     def symmetric(self) -> bool:
         """Whether the three phases are switched alike."""
         masks = (*self.partial.values(), *(contact.phases for contact in self.contacts))
-        return all(np.ptp(mask.diagonal()) < 1e-9 for mask in masks)
+        return all(max(own := mask.diagonal().tolist()) - min(own) < 1e-9 for mask in masks)
 
     @property
     def balanced(self) -> bool:
         """Whether the equations look the same in every frame, and will stay so."""
         return not self.waiting and self.symmetric
 
-    @property
+    @cached_property
     def circuit(self) -> tuple[object, ...]:
         """Equal for topologies whose circuits have the same matrices."""
         return (

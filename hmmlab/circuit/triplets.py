@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from hmmlab.compile.jit import compiled
+
 
 class Triplets(NamedTuple):
     """Repeated entries add up."""
@@ -22,11 +24,13 @@ class Triplets(NamedTuple):
         return cls(rows[row], columns[column], dense[row, column])
 
     def plus(self, *others: Triplets) -> Triplets:
-        return Triplets(*map(np.concatenate, zip(self, *others, strict=True)))
+        if not (parts := [other for other in others if len(other.rows)]):
+            return self
+        return Triplets(*map(np.concatenate, zip(self, *parts, strict=True)))
 
     def times(self, factors: np.ndarray | float) -> Triplets:
         """Entry by entry."""
-        return self._replace(values=self.values * factors)
+        return Triplets(self.rows, self.columns, self.values * factors)
 
     def transposed(self) -> Triplets:
         return Triplets(self.columns, self.rows, self.values)
@@ -38,14 +42,17 @@ class Triplets(NamedTuple):
         return np.bincount(self.rows, self.values * vector[self.columns], len(vector))
 
     def dense_rows(self, rows: np.ndarray, size: int) -> np.ndarray:
-        entry, row = np.nonzero(self.rows[:, None] == rows)
+        entry, row = _among(self.rows, rows, size)
         found = np.bincount(row * size + self.columns[entry], self.values[entry], len(rows) * size)
         return found.reshape(len(rows), size).astype(float, copy=False)
 
     def matrix(self, size: int) -> sparse.csr_array:
-        matrix = sparse.csr_array((self.values, (self.rows, self.columns)), (size, size))
-        matrix.eliminate_zeros()
-        return matrix
+        """In canonical form, with no entry that is zero."""
+        starts, indices = np.zeros(size + 1, np.int64), np.empty(len(self.rows), np.int64)
+        rows, columns, values = map(np.ascontiguousarray, self)
+        data = np.empty(len(values))
+        count = _compress(rows, columns, values, starts, indices, data)
+        return sparse.csr_array((data[:count], indices[:count], starts), (size, size))
 
 
 NOTHING = Triplets(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
@@ -65,16 +72,64 @@ class Local(NamedTuple):
 
     def before(self, other: Triplets) -> Triplets:
         """This matrix times the other."""
-        scaled = other.times(self.diagonal[other.rows])
-        if not len(self.places):
-            return scaled
-        at = np.full(len(self.diagonal), -1)
-        at[self.places] = np.arange(len(self.places))
-        inside = np.flatnonzero(at[other.rows] >= 0)
-        mixed = self.block[:, at[other.rows[inside]]] * other.values[inside]
-        return scaled.plus(Triplets.of(mixed, self.places, other.columns[inside]))
+        return other.times(self.diagonal[other.rows]).plus(self._mixed(self.block, other))
 
-    def around(self, other: Triplets) -> Triplets:
-        """This matrix times the other times this one."""
-        turned = self._replace(block=self.block.T)
-        return turned.before(self.before(other).transposed()).transposed()
+    def around(self, other: Triplets, *added: Triplets) -> Triplets:
+        """This matrix times the other times this one, plus some more."""
+        left = other.times(self.diagonal[other.rows]), self._mixed(self.block, other)
+        right = [self._mixed(self.block.T, part.transposed()).transposed() for part in left]
+        first, second = (part.times(self.diagonal[part.columns]) for part in left)
+        return first.plus(second, *right, *added)
+
+    def _mixed(self, block: np.ndarray, other: Triplets) -> Triplets:
+        """A block at `places` times the other."""
+        if not (len(other.rows) and block.any()):
+            return NOTHING
+        entry, row = _among(other.rows, self.places, len(self.diagonal))
+        return Triplets.of(block[:, row] * other.values[entry], self.places, other.columns[entry])
+
+
+def _among(rows: np.ndarray, wanted: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of those rows that are wanted, and theirs among the wanted ones."""
+    chosen, at = np.zeros(size, dtype=bool), np.empty(size, dtype=int)
+    chosen[wanted], at[wanted] = True, np.arange(len(wanted))
+    entry = chosen.take(rows).nonzero()[0]
+    return entry, at[rows[entry]]
+
+
+@compiled
+def _compress(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    starts: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+) -> int:
+    """Fill the last three as compressed rows. Returns how many entries those have."""
+    for entry in range(len(rows)):
+        starts[rows[entry] + 1] += 1
+    total = 0
+    for row in range(1, len(starts)):  # each row's start, in the place of its end
+        starts[row], total = total, total + starts[row]
+    for entry in range(len(rows)):
+        at = starts[rows[entry] + 1]
+        indices[at], data[at], starts[rows[entry] + 1] = columns[entry], values[entry], at + 1
+    count = begin = 0
+    for row in range(1, len(starts)):
+        end = count
+        for entry in range(begin, starts[row]):  # an insertion sort, since rows are short
+            column, value, at = indices[entry], data[entry], end
+            while at > count and indices[at - 1] > column:
+                at -= 1
+            if at > count and indices[at - 1] == column:
+                data[at - 1] += value
+            else:
+                for later in range(end, at, -1):
+                    indices[later], data[later] = indices[later - 1], data[later - 1]
+                indices[at], data[at], end = column, value, end + 1
+        for entry in range(count, end):
+            indices[count], data[count] = indices[entry], data[entry]
+            count += data[entry] != 0
+        begin, starts[row] = starts[row], count
+    return count

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
+from functools import cache as once
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -57,6 +58,7 @@ def assembly(program: Program) -> str:
     return str(_machine().emit_assembly(_parsed(_module(program, _recurrence(program)))))
 
 
+@once
 def _processor() -> tuple[str, str, str]:
     """Triple, name and features, as numba chose them."""
     return cpu_target.target_context.codegen().magic_tuple()

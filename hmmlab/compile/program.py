@@ -42,7 +42,7 @@ def parameter_values(models: Mapping[str, Model]) -> dict[str, float]:
     """Parameters and set-points of started models, by qualified name. A remote label is 1 or 0."""
     values: dict[str, float] = {}
     for role, model in models.items():
-        for name, key in _keys(role, type(model)):
+        for name, key in _keys(role, type(model)):  # type: ignore[arg-type]
             if isinstance(value := getattr(model, name), tuple):
                 values |= {f"{key}[{i}]": number for i, number in enumerate(value)}
             else:
@@ -53,7 +53,7 @@ def parameter_values(models: Mapping[str, Model]) -> dict[str, float]:
 
 
 @cache
-def _keys(role: str, kind: Any) -> list[tuple[str, str]]:
+def _keys(role: str, kind: type[Model]) -> list[tuple[str, str]]:
     return [(name, qualified(role, name)) for name in (*kind.parameters, *kind.setpoints)]
 
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, PORTS_OF_A_BRANCH, TO_SERIES, TO_SHUNT
+from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, PORTS_OF_A_BRANCH
 from hmmlab.circuit.components.attachments import port_of
 from hmmlab.circuit.components.branches import phase_by_phase
-from hmmlab.circuit.probes import Probe, Probes
+from hmmlab.circuit.probes import Probes
 from hmmlab.circuit.system import System
 from hmmlab.circuit.topology import PHASES
 from hmmlab.results.selection import VARIABLES, Selection, with_parts
@@ -19,13 +20,14 @@ from hmmlab.solvers.overvoltage import new_watch
 from hmmlab.solvers.recorder import Recorder, Sampler, new_sampler
 
 INNER = {"phase": PHASES, "end": ("from", "to")}
+_FROM_PORTS = np.array([FROM_SERIES, FROM_SHUNT])  # each is followed by that of the other end
 _DEVICE_PREFIXES = {"component": "component ", "branch": "core "}  # by a variable's dimension
 
 
 class Channels:
     def __init__(self, system: System, selection: Selection) -> None:
         self.system, self.labels = system, dict(selection)
-        self._triples: list[list[int]] = []  # α, β and zero of what is recorded in phases
+        self._triples = np.zeros((0, 3), int)  # α, β and zero of what is recorded in phases
         self._singles: list[int] = []
         self._sizes: list[int] = []
         self.columns: dict[str, np.ndarray] = {}
@@ -33,22 +35,18 @@ class Channels:
         grid = system.grid
         buses = [grid.bus_positions[bus] for bus in selection.get("bus_voltage", ())]
         self.columns["bus_voltage"] = self._add_elements(buses)
-        self._probes: list[Probe] = []
+        self.probes = probes = Probes(system)
         self._add_branches(selection)
-        faults = [self._probe(Probe(fault=label)) for label in selection.get("fault_current", ())]
-        self.columns["fault_current"] = self._add_triples(faults)
+        faults = map(probes.of_fault, selection.get("fault_current", ()))
+        self.columns["fault_current"] = self._add_triples(*faults)
         devices = {device.label: position for position, device in enumerate(system.devices)}
-        drawn = [
-            Probe(
-                1.0,
-                [port_of(system.network, grid.component_index(x))],
-                "",
-                devices[f"component {x}"],
+        drawn = (
+            probes.of_device(
+                devices[f"component {x}"], port_of(system.network, grid.component_index(x))
             )
             for x in selection.get("component_current", ())
-        ]
-        self.columns["component_current"] = self._add_triples(map(self._probe, drawn))
-        self.probes = Probes(system, self._probes)
+        )
+        self.columns["component_current"] = self._add_triples(*drawn)
         if "states" in selection:
             self._add_states(selection["states"])
         for name in (name for name in selection if name not in self.columns):
@@ -65,7 +63,7 @@ class Channels:
     def _add_reports(self, name: str, devices: dict[str, int]) -> None:
         """A model reports a part of a label, such as a spring, or a phase as "name/part"."""
         variable, indices = VARIABLES[name], []
-        reported = cache(self.system.report_indices)
+        reported = cache(lambda key: self.system.report_indices(key).tolist())
         for label in self.labels[name]:
             owner, slash, part = label.partition("/")
             device = devices.get(_DEVICE_PREFIXES.get(variable.dimension, "") + owner)
@@ -76,36 +74,34 @@ class Channels:
 
     def _add_branches(self, selection: Selection) -> None:
         """A line's current is that of its series path, and a transformer's that at its to-bus."""
-        system, currents, ends = self.system, [], []
-        known = {b.label: (position, b) for position, b in enumerate(system.schedule.branches)}
-        for label in selection.get("branch_current", ()):
-            position, branch = known[label]
-            if not system.network.parasitics.inverse_bandwidth and phase_by_phase(branch):
-                currents += system.elements[[system.circuit.positions[f"branch {label}"]]].tolist()
-            elif branch.transformer or not phase_by_phase(branch):
-                currents.append(self._sum(position, -1, TO_SERIES, TO_SHUNT))
-            else:
-                currents.append(self._sum(position, branch.tap, FROM_SERIES))
-        for wanted in selection.get("terminal_current", ()):  # a label, or one end of it
-            for label, end in [(wanted, 0), (wanted, 1)] if isinstance(wanted, str) else [wanted]:
-                ends.append(self._sum(known[label][0], 1, FROM_SERIES + end, FROM_SHUNT + end))
+        system, labels = self.system, selection.get("branch_current", ())
+        known = {label: position for position, label in enumerate(system.schedule.branch_labels)}
+        positions = [known[label] for label in labels]
+        branches = [system.schedule.branches[position] for position in positions]
+        plain = np.array([phase_by_phase(branch) for branch in branches], bool)
+        at_to = (~plain | np.array([branch.transformer for branch in branches], bool))[:, None]
+        factors = np.where(at_to, -1.0, np.outer([branch.tap for branch in branches], [1, 0]))
+        ports = PORTS_OF_A_BRANCH * np.array(positions, int)[:, None] + _FROM_PORTS + at_to
+        currents, probed = np.empty((len(labels), 3), int), np.ones(len(labels), bool)
+        if not system.network.parasitics.inverse_bandwidth:
+            own = [system.circuit.positions[f"branch {x}"] for x in compress(labels, plain)]
+            currents[plain], probed = system.elements[own], ~plain
+        currents[probed] = self.probes.of_ports(ports[probed], factors[probed])
         self.columns["branch_current"] = self._add_triples(currents)
-        self.columns["terminal_current"] = self._add_triples(ends)
-
-    def _sum(self, branch: int, factor: float, *ports: int) -> list[int]:
-        return self._probe(Probe(factor, [PORTS_OF_A_BRANCH * branch + port for port in ports]))
-
-    def _probe(self, probe: Probe) -> list[int]:
-        first = self.system.layout.width + 3 * len(self._probes)
-        self._probes.append(probe)
-        return [first, first + 1, first + 2]
+        ends = [
+            PORTS_OF_A_BRANCH * known[label] + end
+            for wanted in selection.get("terminal_current", ())  # a label, or one end of it
+            for label, end in ([(wanted, 0), (wanted, 1)] if isinstance(wanted, str) else [wanted])
+        ]
+        ports = np.array(ends, int)[:, None] + _FROM_PORTS
+        self.columns["terminal_current"] = self._add_triples(self.probes.of_ports(ports))
 
     def _add_elements(self, elements: list[int]) -> np.ndarray:
-        return self._add_triples(self.system.elements[elements].tolist())
+        return self._add_triples(self.system.elements[elements])
 
-    def _add_triples(self, triples: Iterable[list[int]]) -> np.ndarray:
+    def _add_triples(self, *triples: np.ndarray) -> np.ndarray:
         first = self.width
-        self._triples += triples
+        self._triples = np.concatenate([self._triples, *triples])
         return np.arange(first, self.width)
 
     def _add_singles(self, indices: list[int]) -> np.ndarray:
@@ -139,7 +135,7 @@ class Channels:
 
     def sampler(self, times: np.ndarray) -> Sampler:
         columns = self._triples, self._singles, self._sizes
-        return new_sampler(self.system.layout, times, *columns, meters=len(self._probes))
+        return new_sampler(self.system.layout, times, *columns, meters=self.probes.count)
 
     def recorder(self, times: np.ndarray, measurement: Sampler | None = None) -> Recorder:
         """With these channels as its output."""
@@ -150,7 +146,7 @@ class Channels:
     def values(self, name: str, samples: np.ndarray) -> np.ndarray:
         """A variable's values; where it can be, as a view, so that the output is held once."""
         columns: Any = self.columns[name]
-        if len(columns) and (np.diff(columns) == 1).all():
+        if len(columns) and (columns[1:] - columns[:-1] == 1).all():
             columns = slice(columns[0], columns[-1] + 1)
         values, count = samples[:, columns], len(self.labels[name])
         return values.reshape(

@@ -28,7 +28,26 @@ _CHOPPED = (
 
 
 def described(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
-    return xr.Variable(dims, values, {"units": units, "long_name": long_name})
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name}, fastpath=True)
+
+
+def assembled(
+    variables: dict[str, xr.Variable],
+    coordinates: dict[str, xr.Variable],
+    attributes: dict[str, Any],
+) -> xr.Dataset:
+    """As `xr.Dataset` gives it, without the aligning and copying that take most of its time."""
+    found, indexes = {**variables, **coordinates}, dict[str, xr.Index]()
+    for name, labels in coordinates.items():
+        if labels.dims == (name,):
+            indexes[name] = xr.indexes.PandasIndex(labels.data, name, labels.dtype)
+            found |= indexes[name].create_variables({name: labels})
+    try:
+        return xr.Dataset._construct_direct(
+            found, set(coordinates), attrs=attributes, indexes=indexes
+        )
+    except (AttributeError, TypeError):  # it is private, and a later xarray may lack it
+        return xr.Dataset(variables, coordinates, attributes)
 
 
 def gears(solver: Solver) -> xr.Variable:
@@ -65,10 +84,14 @@ def waveforms(
                 own = [x.partition("/")[0] == grid.generators[generator].label for x in labels]
                 values[np.ix_(times >= gone, own)] = np.nan
         variables[name] = described(("time", dimension, *variable.inner), values, units, long_name)
-        kind = int if dimension == "bus" else str
-        coordinates[dimension] = described(dimension, np.array(labels, kind), "1", dimension)
-        for inner in variable.inner:
-            coordinates[inner] = described(inner, np.array(INNER[inner]), "1", inner)
+        for dim, names in (
+            (dimension, labels),
+            *((inner, INNER[inner]) for inner in variable.inner),
+        ):
+            if dim not in coordinates:
+                coordinates[dim] = described(
+                    dim, np.array(names, int if dim == "bus" else str), "1", dim
+                )
     if "bus" in coordinates:
         buses = [grid.buses[grid.bus_positions[n]] for n in coordinates["bus"].values.tolist()]
         kv, names = [bus.kv for bus in buses], [bus.name for bus in buses]

@@ -59,7 +59,7 @@ class Checkpoints:
                 ("snapshot", "snapshot_entry"), states, "pu", "whole state"
             ),
         }
-        names = np.array(system.state_names)
+        names = system.state_labels
         return variables, {
             "pole": described("pole", np.array(list(self.opened), str), "1", "breaker pole"),
             "inverter": described("inverter", np.array(list(inverters), str), "1", "inverter"),

@@ -58,7 +58,7 @@ class Driver:
     ) -> None:
         self.solver, self.checkpoints, self._relays = solver, checkpoints, relays
         self.system, self.recorder = solver.system, solver.recorder
-        self._probes, self._piece = probes or Probes(self.system, ()), _FIRST_PIECE
+        self._probes, self._piece = probes or Probes(self.system), _FIRST_PIECE
         self._speeds = solver.fastest, solver.step
         self._initial, self.state = initial_interval(self.system, *self._speeds)
         self._interval = self._initial
@@ -80,6 +80,10 @@ class Driver:
     @property
     def time(self) -> float:
         return self.recorder.time
+
+    @property
+    def topology(self) -> Topology:
+        return self._interval.topology
 
     def run(self, end: float, progress: Callable[[float], None], length: float = 0.0) -> bool:
         """Until `end`, or until a relay operates. False if it diverged; `state` then shows where.
@@ -174,9 +178,7 @@ class Driver:
         equations, patience = self._interval.compiled, OVERDUE / self.system.grid.frequency
         currents = equations.crossing_weights @ self.state[equations.crossing_columns]
         again = math.inf
-        for (label, pole), current in zip(
-            self._interval.topology.waiting.items(), currents, strict=True
-        ):
+        for (label, pole), current in zip(self.topology.waiting.items(), currents, strict=True):
             waits = math.floor((self.time - pole.since) / patience + 1e-6)
             again = min(again, instant(pole.since + (waits + 1) * patience))
             if waits:

@@ -21,7 +21,7 @@ from hmmlab.errors import OscillationWarning, SimulationError
 from hmmlab.grid.relays.relay import Relay
 from hmmlab.grid.schedule import Schedule
 from hmmlab.results.channels import Channels
-from hmmlab.results.dataset import described, gears, waveforms
+from hmmlab.results.dataset import assembled, described, gears, waveforms
 from hmmlab.results.selection import selected
 from hmmlab.results.storage import FORMAT_VERSION
 from hmmlab.simulation import provenance
@@ -153,8 +153,7 @@ class Run:
         if "bus_frequency" in self.channels.labels:
             times = recorder.output.times[: recorder.output.cursor]
             measured["bus_frequency"] = relays.frequencies(times)
-        left = solver.system.topology(driver.time, log.opened).left
-        variables, coordinates = waveforms(self.channels, recorder, left, measured)
+        variables, coordinates = waveforms(self.channels, recorder, driver.topology.left, measured)
         kept, labels = log.variables(solver.system)
         variables["gear"] = gears(solver)
         if names := list(schedule.of(Relay, possible=True)):
@@ -185,7 +184,7 @@ class Run:
         }
         if impossible := impossible_states(solver):
             attributes["doubt"] = f"{impossible} {attributes.get('doubt', '')}".strip()
-        result = xr.Dataset(variables | kept, coordinates | labels, attributes)
+        result = assembled(variables | kept, coordinates | labels, attributes)
         result.attrs["ringing"] = ringing(result, study.grid) if finished else ""
         result.attrs["wall_time"] = working_time() - self._started
         return result

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import MISSING, fields
+from operator import attrgetter
 from typing import Any
 
 import xarray as xr
@@ -34,22 +35,26 @@ def study_json(study: Scenario) -> str:
     grid |= {name: _columns(kind, grid[name]) for name, kind in _TABLES.items()}
     described = {"name": study.name, "duration": study.duration, "events": study.events}
     described |= {"grid": grid, "settings": study.settings}
-    return json.dumps(described, default=_plain, separators=(",", ":"))
+    return json.dumps(described, default=_plain, separators=(",", ":"), check_circular=False)
 
 
 def _columns(kind: Any, items: Sequence[Any]) -> dict[str, list[Any]]:
     """A field that has its default throughout is left out."""
-    columns = ((field, [getattr(item, field.name) for item in items]) for field in fields(kind))
-    return {field.name: own for field, own in columns if own.count(field.default) < len(own)}
+    found = {}
+    for field in fields(kind) if items else ():
+        own = list(map(attrgetter(field.name), items))
+        if field.default is MISSING or own != [field.default] * len(own):
+            found[field.name] = own
+    return found
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, complex):
+        return [value.real, value.imag]
     if isinstance(value, Model):
         return {"model": value.qualified_name(), "parameters": value.values}
     if isinstance(value, Event):
         return {"kind": type(value).__name__, **vars(value)}
-    if isinstance(value, complex):
-        return [value.real, value.imag]
     return value.item()  # a numpy scalar
 
 

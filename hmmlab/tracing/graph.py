@@ -176,8 +176,10 @@ class Graph:
             raise InputError(f"a device's equations need a real number, not {value!r}") from None
 
     def apply(self, op: str, *operands: Any) -> Signal:
-        args = tuple(map(self.lift, operands))
-        a, b = args[0], args[-1]
+        a, b = (args := operands)[0], operands[-1]
+        if not (type(a) is type(b) is Signal and len(args) < 3):
+            args = tuple(map(self.lift, operands))
+            a, b = args[0], args[-1]
         if a.op == b.op == "number" and all(arg.op == "number" for arg in args):
             return self.lift(NUMERIC[op](*(arg.key for arg in args)))
         if op in ("add", "mul") and (b.constant, a.index) > (a.constant, b.index):
@@ -223,7 +225,9 @@ class Graph:
         return None
 
     def _node(self, op: str, args: tuple[Signal, ...], key: Any) -> Signal:
-        identity = (op, key, *map(_INDEX, args))
+        identity = (
+            (op, args[0].index, args[1].index) if len(args) == 2 else (op, key, *map(_INDEX, args))
+        )
         if (node := self._known.get(identity)) is None:
             node = self._known[identity] = Signal(self, op, args, key)
             self.nodes.append(node)

@@ -79,8 +79,8 @@ class Loads(Component):
             breakers[outage.bus].append(now.breaker(f"load {label}", now.state(("load", label))))
         for bus in sorted(self._switched):
             self._switch_one(now, bus, breakers[bus])
-        if self._devices:  # a load with no grid is an impedance
-            lost = lost_phases(self.network, topology)
+        # A load with no grid is an impedance.
+        if self._devices and (lost := lost_phases(self.network, topology)).any():
             for bus, devices in self._devices.items():
                 topology.in_service[devices] &= not lost[self.grid.bus_positions[bus]].any()
 
