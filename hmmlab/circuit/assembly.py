@@ -46,9 +46,8 @@ _NO_EQUATIONS = Equations(*[Terms(*NOTHING, *[NOTHING.rows] * 3)] * 2)
 
 def in_sequences(phases: np.ndarray) -> np.ndarray:
     """A projection of the phases of some elements, as one of their α, β and zero."""
-    count = len(phases) // 3
-    blocks = FROM_PHASES @ phases.reshape(count, 3, count, 3).swapaxes(1, 2) @ TO_PHASES
-    turned = blocks.swapaxes(1, 2).reshape(phases.shape)
+    rows = FROM_PHASES @ phases.reshape(len(phases) // 3, 3, len(phases))
+    turned = (rows.reshape(-1, 3) @ TO_PHASES).reshape(phases.shape)
     return np.where(abs(turned) > _ROUNDING, turned, 0.0)
 
 
@@ -61,12 +60,10 @@ class Assembly:
     def __init__(self, circuit: Circuit, elements: np.ndarray, width: int, feeds: Triplets) -> None:
         self._circuit, self._elements, stamps = circuit, elements, circuit.stamps
         switched = stamps.owners != FIXED
-        self._switched = stamps.where(switched)
+        self._switched, self._last = stamps.where(switched), (dict[int, float](), _NO_EQUATIONS)
         self.fixed = self._expanded(stamps.where(~switched) if switched.any() else stamps, {}, {})
-        self.mass, self.coupling = (
-            self.fixed.mass.triplets,
-            self.fixed.coupling.triplets.plus(feeds),
-        )
+        self.mass = self.fixed.mass.triplets.summed(width)
+        self.coupling = self.fixed.coupling.triplets.plus(feeds).summed(width)
         others = np.ones(width, dtype=bool)
         others[elements] = False
         outside = others.nonzero()[0]
@@ -86,10 +83,13 @@ class Assembly:
         self, present: Mapping[int, float], partial: Mapping[int, np.ndarray]
     ) -> Equations:
         """The parts of these owners, as a `Topology` gives them."""
-        if not present:
-            return _NO_EQUATIONS
+        last, found = self._last
+        if present == last and not partial:  # as when only a contact has moved
+            return found
         stamps = self._switched.where(self._circuit.among(present)[self._switched.owners])
-        return self._expanded(stamps, present, partial)
+        found = self._expanded(stamps, present, partial)
+        self._last = self._last if partial else (dict(present), found)
+        return found
 
     def coupling_of(self, stamps: Stamps) -> Terms:
         return self._expanded(stamps, {}, {}).coupling

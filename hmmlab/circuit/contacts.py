@@ -30,9 +30,8 @@ class Constraints:
         if len(touched) < len(ends):
             self._inverse = np.linalg.pinv(held, 1e-9)
         else:  # that of a projection is itself
-            self._inverse = held.T * [
-                1 if c.other == GROUND else 0.5 for c in contacts for _ in range(3)
-            ]
+            shares = [1 if contact.other == GROUND else 0.5 for contact in contacts]
+            self._inverse = held.T * np.repeat(shares, 3)
         places = elements[touched].ravel()
         block = in_sequences(np.eye(len(places)) - self._inverse @ held)
         idle = idle.copy()  # a closed contact keeps a bare node alive

@@ -56,24 +56,16 @@ class Group:
 
     def offsets(self, quantities: int) -> np.ndarray:
         """Where each (member, quantity) lies in that order."""
-        first, lane = self._lanes
-        return first * quantities + lane + np.arange(0, quantities * self.lanes, self.lanes)
-
-    @cached_property
-    def _lanes(self) -> tuple[np.ndarray, np.ndarray]:
-        """As columns: the first member of each one's block, and its lane."""
-        members = np.arange(len(self.members))[:, None]
-        return members - members % self.lanes, members % self.lanes
+        block, lane = np.divmod(np.arange(len(self.members))[:, None], self.lanes)
+        return (block * quantities + np.arange(quantities)) * self.lanes + lane
 
     def constants(self, changed: Mapping[str, np.ndarray]) -> np.ndarray:
         """What the kernels read, with room for the switches' flags."""
         constants, hoisted = self.program.constants, self.hoisted
         table = np.zeros((len(constants) + len(self.program.switches), len(self.members)))
-        table[2 : len(constants)] = (
-            np.array(evaluate(constants[2:], {**self.parameters, **changed}))
-            if changed
-            else hoisted
-        )
+        if changed:
+            hoisted = np.array(evaluate(constants[2:], {**self.parameters, **changed}))
+        table[2 : len(constants)] = hoisted
         return self.in_lanes(table)
 
 
@@ -142,13 +134,9 @@ def grouped(
     common = {"@omega0": omega0, "@blocked": 0.0, "@sampled": float(sampled)}
     common |= {"@capacitance": 0.0, "@fastest_rate": 0.0}  # which each interval sets
     for position, one in enumerate(devices):
-        values = parameter_values(one.models)
-        values |= common
-        values |= {
-            "@rating": one.rating,
-            "@mva": one.rating * base_mva,
-            "@series": len(one.nodes) - 1,
-        }
+        values = parameter_values(one.models) | common
+        values["@rating"], values["@mva"] = one.rating, one.rating * base_mva
+        values["@series"] = len(one.nodes) - 1
         by_kind[tuple(map(type, one.models.values())), tuple(values)][position] = [*values.values()]
     for (models, names), rows in by_kind.items():
         ours = all(model.__module__.startswith("hmmlab.") for model in models)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,13 +48,24 @@ class Triplets(NamedTuple):
         found = np.bincount(row * size + self.columns[entry], self.values[entry], len(rows) * size)
         return found.reshape(len(rows), size).astype(float, copy=False)
 
+    def summed(self, size: int) -> Triplets:
+        """In order, and with no entry twice. Matrices that build on them are then quicker made."""
+        matrix = self.matrix(size)
+        return Triplets(np.arange(size).repeat(np.diff(matrix.indptr)), matrix.indices, matrix.data)
+
     def matrix(self, size: int) -> sparse.csr_array:
         """In canonical form, with no entry that is zero."""
-        starts, indices = np.zeros(size + 1, np.int64), np.empty(len(self.rows), np.int64)
         rows, columns, values = map(np.ascontiguousarray, self)
-        data = np.empty(len(values))
+        starts, indices, data = (
+            np.zeros(size + 1, int),
+            np.empty(len(rows), int),
+            np.empty(len(rows)),
+        )
         count = _compress(rows, columns, values, starts, indices, data)
-        return sparse.csr_array((data[:count], indices[:count], starts), (size, size))
+        matrix = copy.copy(_empty(size))  # the constructor's checks take longer than all of this
+        matrix.data, matrix.indices, matrix.indptr = data[:count], indices[:count], starts
+        matrix.has_canonical_format = True
+        return matrix
 
 
 NOTHING = Triplets(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
@@ -87,6 +100,11 @@ class Local(NamedTuple):
             return NOTHING
         entry, row = _among(other.rows, self.places, len(self.diagonal))
         return Triplets.of(block[:, row] * other.values[entry], self.places, other.columns[entry])
+
+
+@lru_cache(maxsize=1)
+def _empty(size: int) -> sparse.csr_array:
+    return sparse.csr_array((size, size))
 
 
 def _among(rows: np.ndarray, wanted: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hmmlab.results.channels import INNER, Channels
@@ -40,7 +41,8 @@ def assembled(
     found, indexes = {**variables, **coordinates}, dict[str, xr.Index]()
     for name, labels in coordinates.items():
         if labels.dims == (name,):
-            indexes[name] = xr.indexes.PandasIndex(labels.data, name, labels.dtype)
+            index = pd.Index(labels.data, name=name)
+            indexes[name] = xr.indexes.PandasIndex(index, name, labels.dtype)
             found |= indexes[name].create_variables({name: labels})
     try:
         return xr.Dataset._construct_direct(
