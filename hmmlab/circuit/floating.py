@@ -32,6 +32,9 @@ def drains(network: Network, topology: Topology, fed: np.ndarray) -> Iterator[St
     steady, lagging = np.array([*network.circuit.filters.items()], int).reshape(-1, 2).T
     lags = np.bincount(lagging, minlength=size)
     masses = [_weighted(whole, values, lags).real[lagging] for values in whole.mass]
+    whole = whole.where(
+        (np.any([shape for _, shape in shapes], axis=0)[node] | (lags > 0))[whole.rows]
+    )
     for part, shape in shapes:
         weights = shape[node].conj()
         drawn = _weighted(whole, whole.coupling[part], weights)[steady]
@@ -82,6 +85,7 @@ def _floating(
     floats = np.zeros(2 * size, dtype=bool)  # by island
     floats[island[(stamps.rows[at] + size * parts)[stamps.rows[at] < buses]]] = True
     floats[island[held[held < buses]]] = floats[island[columns[direct & ~two_ended]]] = False
+    ends, behind = (ends & ~direct).nonzero()[0], behind.nonzero()[0]  # of series capacitors
     for found in np.flatnonzero(floats & (np.bincount(island, minlength=2 * size) <= _MOST_BUSES)):
         root, inside = int((island == found).argmax()), links[island[first] == found].T
         steps = np.log(-ratios[inside[1]] / ratios[inside[0]])
