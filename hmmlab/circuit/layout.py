@@ -12,10 +12,11 @@ import numpy as np
 
 from hmmlab.circuit.groups import Group
 from hmmlab.compile import lanes
-from hmmlab.compile.kernels import kernels
+from hmmlab.compile.kernels import kernels, widths
 from hmmlab.compile.structs import Struct, data_address
 
 CHUNK = 16  # a state vector is processed this many entries at a time
+SLICE = 4  # and the circuit's matrix this many elements
 
 # The value of phases a, b, c from α, β, zero; and the inverse.
 TO_PHASES = np.array([[1, 0, 1], [-0.5, 0.75**0.5, 1], [-0.5, -(0.75**0.5), 1]])
@@ -56,7 +57,8 @@ def arrange(
 
     states = place(lanes.PORTS, 0, [len(p.current) for p in programs])
     pairs = place(lanes.STATES, states, [len(p.states) for p in programs])
-    zeros = _whole_chunks(pairs + 2 * elements)
+    pairs += -pairs % widths()[-1]  # only a last group of one narrow block leaves such a gap
+    zeros = _whole_chunks(pairs + 2 * (elements + -elements % SLICE))
     guards = _whole_chunks(zeros + elements)
     reports = place(lanes.GUARDS, guards, [len(p.guards) for p in programs])
     width = _whole_chunks(place(lanes.REPORTS, reports, [len(p.reports) for p in programs]))
@@ -72,9 +74,9 @@ def _whole_chunks(size: int) -> int:
     return -(-size // CHUNK) * CHUNK
 
 
-def aligned(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line."""
+def aligned(*shape: int, filled: bool = True) -> np.ndarray:
+    """An array that starts on a cache line, `filled` with zeros."""
     size = math.prod(shape)
-    spare = np.zeros(size + 8)
+    spare = (np.zeros if filled else np.empty)(size + 8)
     start = -data_address(spare) % 64 // 8
     return spare[start : start + size].reshape(shape)

@@ -97,7 +97,7 @@ def _loader(size: int) -> Any:
 
 
 # load(array, i): that many doubles from flat index i on.
-load1, load2, load4, load16 = _loader(1), _loader(2), _loader(4), _loader(16)
+load1, load2, load4, load8, load16 = map(_loader, (1, 2, 4, 8, 16))
 
 
 @intrinsic
@@ -107,6 +107,30 @@ def join(typer: Any, first: Any, second: Any) -> Any:
         return builder.shuffle_vector(*values, picks)
 
     return _Vector(2 * first.size)(first, second), generate
+
+
+def _shuffler(*picks: int) -> Any:
+    @intrinsic
+    def shuffled(typer: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            order = ir.VectorType(ir.IntType(32), len(picks))(list(picks))
+            return builder.shuffle_vector(values[0], values[0], order)
+
+        return _Vector(len(picks))(vector), generate
+
+    return shuffled
+
+
+# Of eight doubles.
+swap_halves, swap_neighbours = _shuffler(4, 5, 6, 7, 0, 1, 2, 3), _shuffler(1, 0, 3, 2, 5, 4, 7, 6)
+
+
+@intrinsic
+def inverse(typer: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fdiv(values[0].type([1.0] * vector.size), values[0])
+
+    return vector(vector), generate
 
 
 @intrinsic

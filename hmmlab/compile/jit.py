@@ -69,9 +69,7 @@ def compiled(function: Function) -> Function:
     """A function that Python may call. It cannot allocate, and so counts no references."""
     dispatcher: Any = numba.njit(nogil=True, **_FLAGS)(function)
     dispatcher._cache = _SealedCache(function)
-    # A first run waits for the default method, whose loops gain 2 % from a second of unrolling.
-    unrolled = not function.__module__.startswith("hmmlab.solvers.auto")
-    dispatcher.compile = cache.compiling()(linked_once(unrolled)(dispatcher.compile))
+    dispatcher.compile = cache.compiling()(linked_once()(dispatcher.compile))
     return dispatcher
 
 

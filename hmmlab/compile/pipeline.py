@@ -97,7 +97,6 @@ class Pipeline(compiler.CompilerBase):
 
 
 class _Library(JITCodeLibrary):
-    unrolled = True
     _emitted = False
 
     def add_ir_module(self, text: Any) -> None:
@@ -145,7 +144,7 @@ class _Library(JITCodeLibrary):
                     function.add_function_attribute("noinline")
         options = llvm.create_pipeline_tuning_options(2)
         options.loop_vectorization, options.slp_vectorization = True, False
-        options.loop_interleaving = options.loop_unrolling = self.unrolled
+        options.loop_interleaving = options.loop_unrolling = False  # most loops here are short
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
         self._final_module.verify()
@@ -165,7 +164,7 @@ def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def linked_once(unrolled: bool) -> Iterator[None]:
+def linked_once() -> Iterator[None]:
     """Within this, only entry points become machine code. Other users of numba wait."""
     target, typing = cpu_target.target_context, cpu_target.typing_context
     with global_compiler_lock, contextlib.ExitStack() as stack:
@@ -191,7 +190,6 @@ def linked_once(unrolled: bool) -> Iterator[None]:
             return _signatures[key]
 
         stack.enter_context(_replaced(codegen, "_library_class", _Library))
-        stack.enter_context(_replaced(_Library, "unrolled", unrolled))
         stack.enter_context(_replaced(codegen, "set_env", set_env_if_emitted))
         stack.enter_context(_replaced(typing, "resolve_function_type", resolve_once))
         yield

@@ -171,7 +171,8 @@ def record(
         values[i] = state[sampler.singles[i]]
     values = values[len(sampler.singles) :]
     for i in range(len(pairs)):
-        values[i] = math.sqrt(state[pairs[i]] ** 2 + state[pairs[i] + 1] ** 2)
+        alpha, beta = state[pairs[i]], state[pairs[i] + 1]
+        values[i] = math.sqrt(alpha * alpha + beta * beta)
     sampler.steps[0, sample], sampler.steps[1, sample] = micro_step, macro_step
     sampler.cursor += 1
 

@@ -113,7 +113,8 @@ def check_is_due(point: OperatingPoint, layout: Layout, weights: Weights, left: 
         for i in range(layout.states, layout.pairs):
             move = max(move, abs(now[i] - then[i]) * weights.in_move[i] * weights.values[i])
         for i in range(layout.pairs, layout.buses_end, 2):
-            change = now[i] ** 2 + now[i + 1] ** 2 - then[i] ** 2 - then[i + 1] ** 2
+            change = now[i] * now[i] + now[i + 1] * now[i + 1]
+            change -= then[i] * then[i] + then[i + 1] * then[i + 1]
             move = max(move, 0.5 * abs(change))
         point.move = min(move, SWITCHING_MOVE)
     unseen = max(point.move, LEAST_MOVE) * point.unchecked

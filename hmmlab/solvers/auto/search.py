@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmlab.circuit.layout import aligned
-from hmmlab.solvers.auto.arnoldi import arnoldi
+from hmmlab.solvers.auto.arnoldi import arnoldi, combine
 from hmmlab.solvers.auto.shifted import PARTS, SHIFTS, Shifted
 from hmmlab.solvers.auto.tuning import LEAST_GROWTH
 
@@ -50,7 +50,7 @@ class ModeSearch:
         states = int(solver.moving[: len(scale)].sum())
         # A mode's share of a random start falls with the grid's size, and rises geometrically.
         size = min(round(3.5 * math.log(states + 1)), max(states, 2), _LARGEST_SIZE)
-        self._basis = aligned(size + 1, len(scale), PARTS)
+        self._basis = aligned(size + 1, len(scale), PARTS, filled=False)
         self._start = np.random.default_rng(0).standard_normal((len(scale), PARTS))
         self._start *= of_devices[:, None]  # the circuit alone cannot make a mode grow
 
@@ -102,13 +102,13 @@ class ModeSearch:
         self, size: int, shifts: np.ndarray, furthest: np.ndarray, nearly: float
     ) -> list[list[_RitzPair]]:
         """The Ritz values that may be growing modes, by shift."""
-        overlaps, lanes = np.zeros((size + 1, size, PARTS)), len(shifts)
-        arnoldi(self.solver, np.resize(shifts, SHIFTS), self.scale, self._basis, overlaps)
+        overlaps, lanes = np.zeros((size + 1, size + 3, PARTS)), len(shifts)
+        basis = self._basis[: size + 1]
+        arnoldi(self.solver, np.resize(shifts, SHIFTS), self.scale, basis, overlaps)
         found: list[list[_RitzPair]] = [[] for _ in shifts]
-        overlaps[:, :, ~np.isfinite(overlaps).all(axis=(0, 1))] = 0.0
-        hessenberg = (overlaps[..., :SHIFTS] + 1j * overlaps[..., SHIFTS:]).transpose(2, 0, 1)[
-            :lanes
-        ]
+        overlaps = np.triu(overlaps[1:, 1:-1].T, -1)
+        hessenberg = (overlaps[:SHIFTS] + 1j * overlaps[SHIFTS:])[:lanes]
+        hessenberg[~np.isfinite(hessenberg).all(axis=(1, 2))] = 0.0
         ritz = np.linalg.eigvals(hessenberg[:, :size])
         values = shifts[:, None] - 1 / ritz
         sizes = abs(values)
@@ -122,12 +122,17 @@ class ModeSearch:
         radii = abs(hessenberg[lane, size, -1] * vectors[:, -1] / ritz**2)
         suspect = values.real + radii * (radii < nearly * sizes) > LEAST_GROWTH
         suspect &= (values.imag > -radii - 1e-9 * sizes) & (radii < 0.3 * sizes)
-        for i in np.flatnonzero(suspect):
-            # All lanes at once, since picking one out of the basis would cost more.
-            weights = [vectors[i].real, vectors[i].imag]
-            re, im = np.tensordot(weights, self._basis[:size], 1)[..., lane[i] :: SHIFTS]
-            vector = re[:, 0] - im[:, 1] + 1j * (re[:, 1] + im[:, 0])
-            # Once a small system's space is used up, the basis repeats itself and such sums cancel.
-            if np.linalg.norm(vector) > 0.1:
-                found[lane[i]].append(_RitzPair(complex(values[i]), float(radii[i]), vector))
+        queues = [np.flatnonzero(suspect & (lane == own)) for own in range(lanes)]
+        for turn in range(max(map(len, queues))):  # one from each lane at a time
+            chosen = [queue[turn] for queue in queues if turn < len(queue)]
+            weights, sums = np.zeros((size, 2, SHIFTS)), aligned(len(self.scale), PARTS)
+            weights[:, :, lane[chosen]] = np.stack(
+                [vectors[chosen].T.real, vectors[chosen].T.imag], 1
+            )
+            combine(basis, weights.reshape(size, PARTS), sums)
+            for i in chosen:
+                vector = sums[:, lane[i]] + 1j * sums[:, lane[i] + SHIFTS]
+                # Once a small system's space is used up, the basis repeats itself and sums cancel.
+                if np.linalg.norm(vector) > 0.1:
+                    found[lane[i]].append(_RitzPair(complex(values[i]), float(radii[i]), vector))
         return found

@@ -15,12 +15,22 @@ from scipy.sparse.linalg import splu
 
 from hmmlab.circuit.jacobian import Jacobian
 from hmmlab.circuit.layout import aligned
-from hmmlab.compile.intrinsics import join, load4, store, times, times_plus
+from hmmlab.compile.intrinsics import (
+    inverse,
+    join,
+    load4,
+    load8,
+    store,
+    swap_halves,
+    times,
+    times_plus,
+)
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.compile.structs import Struct
 
 # Each number is eight doubles: the real parts, then the imaginary parts.
 SHIFTS, PARTS = 4, 8
+_ONE, _CONJUGATE = np.repeat([[1.0, 0.0], [1.0, -1.0]], SHIFTS, axis=1)
 
 
 class Shifted(Struct):
@@ -33,9 +43,9 @@ class Shifted(Struct):
     places: np.ndarray  # of the Jacobian's entries among `factors`
     mass_ends: np.ndarray  # (entry, 2): the unknowns of its row and column, for the extra mass
     mass_weights: np.ndarray
-    # L and U, row by row. The diagonal holds the pivots' inverses.
+    # The rows of L, each ending in its pivot's inverse; then those of U, without its diagonal of 1.
+    # They lie apart so that each half of a solve reads only its own from memory.
     starts: np.ndarray
-    diagonal: np.ndarray
     columns: np.ndarray
     factors: np.ndarray
     matrices: np.ndarray  # the mass and the negated Jacobian, in the places of the factors
@@ -51,19 +61,19 @@ def shifted(jacobian: Jacobian, zeros: int, states: np.ndarray, like: Shifted | 
     mass, entries = jacobian.extra_mass, len(jacobian.rows)
     ends = np.array([np.append(jacobian.rows, mass.row), np.append(jacobian.columns, mass.col)])
     pattern: tuple[Any, ...] | None
-    pattern = None if like is None else (like.unknowns, like.starts, like.diagonal, like.columns)
+    pattern = None if like is None else (like.unknowns, like.starts, like.columns)
     places = None if pattern is None else _places(ends, *pattern)
     if pattern is None or places is None:
         wanted = np.flatnonzero(np.bincount(np.append(ends, states)))
         pattern = _ordered(ends, wanted, zeros)
         places = _places(ends, *pattern)
     assert places is not None
-    unknowns, starts, diagonal, columns = pattern
+    unknowns, starts, columns = pattern
     moving = np.zeros(len(unknowns))
     moving[positions(unknowns)[states]] = 1.0
     matrices = np.zeros((2, len(columns)))
     matrices[0] = np.bincount(places[entries:], mass.data, len(columns))
-    matrices[0, diagonal] += moving
+    matrices[0, starts[1 : len(unknowns) + 1] - 1] += moving
     return Shifted(
         unknowns,
         int((unknowns < zeros).sum()),
@@ -75,9 +85,8 @@ def shifted(jacobian: Jacobian, zeros: int, states: np.ndarray, like: Shifted | 
         positions(unknowns)[ends[:, entries:].T].astype(np.uint32, order="C"),
         mass.data,
         starts,
-        diagonal,
         columns,
-        aligned(len(columns), PARTS),
+        aligned(len(columns), PARTS, filled=False),
         matrices,
         aligned(len(unknowns), PARTS),
         aligned(len(unknowns), PARTS),
@@ -98,11 +107,11 @@ def _ordered(ends: np.ndarray, unknowns: np.ndarray, last: int) -> tuple[Any, ..
     unknowns = unknowns[np.argsort(lu.perm_c)]
     order = np.argsort(unknowns >= last, kind="stable")
     place = positions(order)
-    keys = [place[x.indices] * size + place.repeat(np.diff(x.indptr)) for x in (lu.L, lu.U)]
-    keys[0] = keys[0][keys[0] % (size + 1) > 0]  # both factors hold the diagonal
-    rows, columns = np.divmod(np.sort(np.concatenate(keys)), size)
-    starts = rows.searchsorted(np.arange(size + 1))
-    found = unknowns[order], starts, np.flatnonzero(rows == columns), columns
+    lower, upper = (
+        _keys(place[x.indices], place.repeat(np.diff(x.indptr)), size) for x in (lu.L, lu.U)
+    )
+    rows, columns = np.divmod(np.sort(np.append(lower, upper[upper >= size * size])), size)
+    found = unknowns[order], rows.searchsorted(np.arange(2 * size + 1)), columns
     return tuple(array.astype(np.uint32) for array in found)
 
 
@@ -113,91 +122,111 @@ def positions(unknowns: np.ndarray) -> np.ndarray:
     return position
 
 
+def _keys(rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
+    """Numbers that rise along the factors."""
+    return (rows + size * (columns > rows)) * size + columns
+
+
 def _places(
-    ends: np.ndarray, unknowns: np.ndarray, starts: np.ndarray, _: np.ndarray, columns: np.ndarray
+    ends: np.ndarray, unknowns: np.ndarray, starts: np.ndarray, columns: np.ndarray
 ) -> np.ndarray | None:
     size, position = len(unknowns), positions(unknowns)
-    known = np.repeat(np.arange(size), np.diff(starts)) * size + columns
-    wanted = position[ends[0]] * size + position[ends[1]]
-    places = known.searchsorted(wanted)
+    known = np.repeat(np.arange(2 * size), np.diff(starts)) * size + columns
+    wanted = _keys(position[ends[0]], position[ends[1]], size)
+    places = known.searchsorted(wanted).clip(max=len(known) - 1)
     return places.astype(np.uint32) if (known[places] == wanted).all() else None
 
 
 @inlined
 def number(a: np.ndarray, i: int) -> Any:
     """a[i], as one vector."""
-    return join(load4(a, PARTS * i), load4(a, PARTS * i + SHIFTS))
+    return load8(a, PARTS * i)
 
 
 @inlined
-def product(a: np.ndarray, i: int, re: Any, im: Any) -> tuple[Any, Any]:
-    """a[i] × (re + j im)"""
-    a_re, a_im = load4(a, PARTS * i), load4(a, PARTS * i + SHIFTS)
-    return times_plus(times(a_im, im), -1.0, times(a_re, re)), times_plus(a_re, im, times(a_im, re))
+def parts(a: np.ndarray, i: int) -> tuple[Any, Any]:
+    """The real and the imaginary parts of a[i], each as a factor for a whole number."""
+    re, im = load4(a, PARTS * i), load4(a, PARTS * i + SHIFTS)
+    return join(re, re), join(im, im)
+
+
+@inlined
+def conjugate(x: Any) -> Any:
+    return times(x, load8(_CONJUGATE, 0))
+
+
+@inlined
+def times_j(x: Any) -> Any:
+    return swap_halves(conjugate(x))
+
+
+@inlined
+def product(a: np.ndarray, i: int, x: Any) -> Any:
+    """a[i] × x"""
+    re, im = parts(a, i)
+    return times_plus(re, x, times(im, times_j(x)))
+
+
+@inlined
+def _scatter(solver: Shifted, row: int, shift: Any) -> None:
+    """Put the matrix's entries in this row of the factors into `solver.x`."""
+    mass, plain = solver.matrices[0], solver.matrices[1]
+    for e in range(solver.starts[row], solver.starts[row + 1]):
+        entry = times_plus(shift, mass[e], times(number(_ONE, 0), plain[e]))
+        store(solver.x, PARTS * solver.columns[e], entry)
 
 
 @internal
 def factorise(solver: Shifted, shifts: np.ndarray, scale: float, count: int) -> None:
     """For the first `count` unknowns, at `scale` times the shifts."""
-    factors, columns, work, starts = solver.factors, solver.columns, solver.x, solver.starts
-    mass, plain, spare = solver.matrices[0], solver.matrices[1], solver.spare
+    factors, columns, work, plain = solver.factors, solver.columns, solver.x, solver.matrices[1]
+    lower, upper = solver.starts, solver.starts[len(work) :]
     for e in range(len(plain)):
         plain[e] = 0.0
     for e in range(len(solver.sources)):
         plain[solver.places[e]] -= solver.weights[e] * solver.values[solver.sources[e]]
     for lane in range(SHIFTS):
         work[0, lane], work[0, lane + SHIFTS] = scale * shifts[lane].real, scale * shifts[lane].imag
-        spare[0, lane], spare[0, lane + SHIFTS] = 1.0, 0.0
-    shift, one = number(work, 0), number(spare, 0)
+    shift = number(work, 0)
     for i in range(count):
-        for e in range(starts[i], starts[i + 1]):
-            store(work, PARTS * columns[e], times_plus(shift, mass[e], times(one, plain[e])))
-        for e in range(starts[i], solver.diagonal[i]):
+        _scatter(solver, i, shift)
+        _scatter(solver, i + len(work), shift)
+        pivot = lower[i + 1] - np.uint32(1)
+        for e in range(lower[i], pivot):
             k = columns[e]
-            pivot = solver.diagonal[k]
-            re, im = product(
-                factors, pivot, load4(work, PARTS * k), load4(work, PARTS * k + SHIFTS)
-            )
-            store(factors, PARTS * e, join(re, im))
-            less_re, less_im = times(re, -1.0), times(im, -1.0)
-            for f in range(pivot + np.uint32(1), starts[k + 1]):
-                at = PARTS * columns[f]
-                u_re, u_im = load4(factors, PARTS * f), load4(factors, PARTS * f + SHIFTS)
-                store(work, at, times_plus(u_im, im, times_plus(u_re, less_re, load4(work, at))))
-                other = times_plus(u_im, less_re, load4(work, at + SHIFTS))
-                store(work, at + SHIFTS, times_plus(u_re, less_im, other))
-        pivot = solver.diagonal[i]
-        for e in range(pivot + np.uint32(1), starts[i + 1]):
-            store(factors, PARTS * e, number(work, columns[e]))
-        for lane in range(SHIFTS):
-            inverse = 1 / (work[i, lane] ** 2 + work[i, lane + SHIFTS] ** 2)
-            factors[pivot, lane] = work[i, lane] * inverse
-            factors[pivot, lane + SHIFTS] = -work[i, lane + SHIFTS] * inverse
+            store(factors, PARTS * e, number(work, k))
+            re, im = parts(work, k)
+            re, im = times(re, -1.0), conjugate(im)
+            for f in range(upper[k], upper[k + 1]):
+                total = times_plus(number(factors, f), re, number(work, columns[f]))
+                total = times_plus(swap_halves(number(factors, f)), im, total)
+                store(work, PARTS * columns[f], total)
+        squares = times(number(work, i), number(work, i))
+        size = times_plus(swap_halves(squares), 1.0, squares)
+        store(factors, PARTS * pivot, times(conjugate(number(work, i)), inverse(size)))
+        for e in range(upper[i], upper[i + 1]):
+            store(factors, PARTS * e, product(factors, pivot, number(work, columns[e])))
 
 
 @inlined
-def _remainder(solver: Shifted, i: int, first: int, stop: int) -> tuple[Any, Any]:
+def _remainder(solver: Shifted, i: int, first: int, stop: int) -> Any:
     """x[i], less the product of these entries of its row with x."""
-    factors, x = solver.factors, solver.x
-    re, im = load4(x, PARTS * i), load4(x, PARTS * i + SHIFTS)
+    by_re = by_im = times(number(_ONE, 0), 0.0)
     for e in range(first, stop):
-        at = PARTS * solver.columns[e]
-        term_re, term_im = product(factors, e, load4(x, at), load4(x, at + SHIFTS))
-        re, im = times_plus(term_re, -1.0, re), times_plus(term_im, -1.0, im)
-    return re, im
+        (re, im), x = parts(solver.factors, e), number(solver.x, solver.columns[e])
+        by_re, by_im = times_plus(re, x, by_re), times_plus(im, x, by_im)
+    return times_plus(times_plus(times_j(by_im), 1.0, by_re), -1.0, number(solver.x, i))
 
 
 @internal
 def solve(solver: Shifted, count: int) -> None:
     """In place, in `solver.x`."""
-    starts, diagonal, x = solver.starts, solver.diagonal, solver.x
+    x, lower, upper = solver.x, solver.starts, solver.starts[len(solver.x) :]
     for i in range(count):
-        re, im = _remainder(solver, i, starts[i], diagonal[i])
-        store(x, PARTS * i, join(re, im))
+        pivot = lower[i + 1] - np.uint32(1)
+        store(x, PARTS * i, product(solver.factors, pivot, _remainder(solver, i, lower[i], pivot)))
     for i in range(count - 1, -1, -1):
-        re, im = _remainder(solver, i, diagonal[i] + np.uint32(1), starts[i + 1])
-        re, im = product(solver.factors, diagonal[i], re, im)
-        store(x, PARTS * i, join(re, im))
+        store(x, PARTS * i, _remainder(solver, i, upper[i], upper[i + 1]))
 
 
 @internal

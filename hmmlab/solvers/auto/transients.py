@@ -66,7 +66,8 @@ def _ringing(layout: Layout, weights: Weights, window: Window) -> float:
             total = times_plus(left, left, total)
         store(squares, 0, total)
         for i in range(16):
-            worst = max(worst, squares[i] * weights.values[first + i] ** 2)
+            weight = weights.values[first + i]
+            worst = max(worst, squares[i] * weight * weight)
     return math.sqrt(worst * 2 / len(_BEYOND))
 
 

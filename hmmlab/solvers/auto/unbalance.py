@@ -12,7 +12,7 @@ import numpy as np
 
 from hmmlab.circuit.frames import Frames, frame_angle
 from hmmlab.circuit.unbalanced import Remainder
-from hmmlab.compile.intrinsics import join, load4, store, times, times_plus
+from hmmlab.compile.intrinsics import store, times, times_plus
 from hmmlab.compile.jit import internal
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.shifted import PARTS, SHIFTS, Shifted, number, positions, product, solve
@@ -127,13 +127,12 @@ def begin_step(
         column, first[c] = matrix[c], 0.0
         for i in range(len(column)):
             column[i] = -1.0 * (i == c)
-        re, im = load4(TO_SPLIT, c % STAGES * PARTS), load4(TO_SPLIT, c % STAGES * PARTS + SHIFTS)
+        split = number(TO_SPLIT, c % STAGES)
         for entry in range(entries.size):
             unknown = entries.flat[entry]
             own = unbalance.turned[0, c // STAGES, entry, c % STAGES]
             first[c] += own * start[solver.unknowns[unknown]]
-            response = product(unbalance.responses[c // STAGES], unknown, re, im)
-            store(unbalance.spare, 0, join(response[0], response[1]))
+            store(unbalance.spare, 0, product(unbalance.responses[c // STAGES], unknown, split))
             _add_forces(unbalance, entry, h, column)
     for c in range(len(matrix)):
         best = c
@@ -170,8 +169,7 @@ def correct(unbalance: Unbalance, solver: Shifted, h: float) -> None:
         for i in range(c):
             forces[i] -= matrix[c, i] * forces[c]
     for force in range(len(unbalance.responses)):
-        store(unbalance.spare, 0, apply(TO_SPLIT, forces, STAGES * force, 1))
-        re, im = load4(unbalance.spare, 0), load4(unbalance.spare, SHIFTS)
+        split = apply(TO_SPLIT, forces, STAGES * force, 1)
         for i in range(len(x)):
-            response = product(unbalance.responses[force], i, re, im)
-            store(x, PARTS * i, times_plus(join(response[0], response[1]), -1.0, number(x, i)))
+            response = product(unbalance.responses[force], i, split)
+            store(x, PARTS * i, times_plus(response, -1.0, number(x, i)))

@@ -57,7 +57,7 @@ def update_weights(weights: Weights, layout: Layout, state: np.ndarray) -> None:
         peaks[i] = max(peaks[i], abs(state[i]))
     for element in range(layout.zeros_end - layout.zeros):
         at, zero = layout.pairs + 2 * element, layout.zeros + element
-        size = np.sqrt(state[at] ** 2 + state[at + 1] ** 2) + abs(state[zero])
+        size = np.sqrt(state[at] * state[at] + state[at + 1] * state[at + 1]) + abs(state[zero])
         peaks[at] = peaks[at + 1] = peaks[zero] = max(peaks[at], size)
     for i in range(len(peaks)):
         weights.values[i] = 1 / max(weights.floor[i], weights.relative[i] * peaks[i])
