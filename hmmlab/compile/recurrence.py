@@ -6,20 +6,20 @@ fill the vector pipeline; what remains is straight-line code.
 
 The middle of an inner sum is a product of the two series' tails. Once the ringing at a block's
 devices has died, that is far below the defect, and it is left out. It is for as long as the squares
-of all terms beyond order `_HEAD` sum to less than the kernel's argument `t`.
+of all terms beyond order `HEAD`, each times the kernel's argument `t`, sum to less than 1.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from functools import partial
+from functools import partial, reduce
 
 from hmmlab.compile.lanes import DOUBLE, GUARDS, HISTORY, INTEGER, Code
 from hmmlab.compile.pointwise import Block, field
 from hmmlab.compile.program import Program
 from hmmlab.tracing.graph import SWITCHES, Signal, needed
 
-_HEAD = 3
+HEAD = 3
 _SPARE_REGISTERS = 6  # for the terms, beside the sums
 
 # A remembered series: a signal's index, and whether coefficient j is stored times j.
@@ -125,8 +125,8 @@ class _Order:
         self.zero = lanes.number(0)
         self.sums: dict[Product, Code] = {}
         self.pruned = self._may_prune()
-        head_end = self._at_most(lanes.k, _HEAD + 1)
-        resume = lanes.ir.select(self.pruned, lanes.ir.sub(lanes.k, INTEGER(_HEAD)), head_end)
+        head_end = self._at_most(lanes.k, HEAD + 1)
+        resume = lanes.ir.select(self.pruned, lanes.ir.sub(lanes.k, INTEGER(HEAD)), head_end)
         for batch in recurrence.batches:
             add_terms = partial(self._add_terms, batch)
             sums = lanes.loop(INTEGER(1), head_end, [self.zero] * len(batch), add_terms)
@@ -154,18 +154,20 @@ class _Order:
         """Add this order's squares, if it lies beyond the head."""
         lanes = self.lanes
         if terms:
-            halves = [lanes.load(self._tails(), 0), self.zero]
-            for i, term in enumerate(terms):
-                halves[i % 2] = lanes.add(halves[i % 2], lanes.mul(term, term))
-            beyond = lanes.ir.icmp_signed(">", lanes.k, INTEGER(_HEAD))
-            lanes.store(lanes.ir.select(beyond, lanes.add(*halves), self.zero), self._tails(), 0)
+            sums = [lanes.mul(term, term) for term in terms[:4]]
+            for i, term in enumerate(terms[4:]):
+                sums[i % 4] = lanes.add(sums[i % 4], lanes.mul(term, term))
+            total = lanes.mul(reduce(lanes.add, sums), lanes.spread(lanes.t))
+            total = lanes.add(total, lanes.load(self._tails(), 0))
+            beyond = lanes.ir.icmp_signed(">", lanes.k, INTEGER(HEAD))
+            lanes.store(lanes.ir.select(beyond, total, self.zero), self._tails(), 0)
 
     def _may_prune(self) -> Code:
         lanes = self.lanes
-        has_middle = lanes.ir.icmp_signed(">", lanes.k, INTEGER(2 * _HEAD + 1))
+        has_middle = lanes.ir.icmp_signed(">", lanes.k, INTEGER(2 * HEAD + 1))
         size = lanes.load(self._tails(), 0) if self.slots else self.zero
         return lanes.ir.and_(
-            has_middle, lanes.everywhere(lanes.compare(size, "<", lanes.spread(lanes.t)))
+            has_middle, lanes.everywhere(lanes.compare(size, "<", lanes.number(1)))
         )
 
     def _add_terms(self, batch: list[Product], j: Code, sums: list[Code]) -> list[Code]:
@@ -185,7 +187,7 @@ class _Order:
             return
         lanes, one = self.lanes, INTEGER(1)
         middle = lanes.ir.ashr(lanes.ir.add(lanes.k, one), one)
-        stop = lanes.ir.select(self.pruned, INTEGER(_HEAD + 1), middle)
+        stop = lanes.ir.select(self.pruned, INTEGER(HEAD + 1), middle)
         halves = lanes.loop(
             one, stop, [self.zero] * len(squares), partial(self._add_terms, squares)
         )
@@ -238,6 +240,10 @@ class _Order:
                 return self.term(b)
         return getattr(lanes, node.op)(self.term(a), self.term(b))
 
+    def _over(self, value: Code, known: Code) -> Code:
+        """The slow division need not wait for `value`."""
+        return self.lanes.mul(value, self.lanes.div(self.lanes.number(1), known))
+
     def _nonlinear(self, node: Signal) -> Code:
         lanes, a, b = self.lanes, node.args[0], node.args[-1]
         product = _product(node)
@@ -249,12 +255,12 @@ class _Order:
                 return lanes.add(inner, lanes.mul(self.term(a), self.first(b)))
             case "div":
                 known = lanes.add(inner, lanes.mul(self.first(node), self.term(b)))
-                return lanes.div(lanes.sub(self.term(a), known), self.first(b))
+                return self._over(lanes.sub(self.term(a), known), self.first(b))
             case "sqrt":
                 root = self.first(node)
-                return lanes.div(lanes.sub(self.term(a), inner), lanes.add(root, root))
+                return self._over(lanes.sub(self.term(a), inner), lanes.add(root, root))
             case "log":
-                return lanes.div(
+                return self._over(
                     lanes.sub(self.term(a), lanes.mul(inner, self.per_k)), self.first(a)
                 )
         slope = self.first(node if node.op == "exp" else _twin(node))

@@ -18,6 +18,7 @@ from hmmlab.circuit.layout import Layout, aligned
 from hmmlab.compile.intrinsics import call_kernel
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.compile.lanes import FIRST_ORDER, NEXT_ORDER
+from hmmlab.compile.recurrence import HEAD
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.clocks import step_limit, take_samples
 from hmmlab.solvers.limiters import BUSY, Limiters, first_cut, new_limiters, note_step
@@ -41,6 +42,7 @@ _NEGLIGIBLE = 1e-4  # times the defect: a dead zero sequence
 # Tails are left out of the devices' products where their square, times this gain in 1/s, is under
 # the defect. They are judged before the step is known, so it may then grow only so much.
 _DEVICE_GAIN, _STEADY_GROWTH = 1e3, 1.4
+_RADIANS_PER_TERM, _MOST_RADIANS = 0.4, 12.0  # by which the fastest ringing turns in a step
 _SHORT, _LEAST_ORDER = 0.7, 3  # below this share of a step, fewer terms may do
 _BUSY_ORDER = 9  # from which to look for a switch, while they keep coming
 
@@ -50,6 +52,7 @@ class Series(Struct):
 
     step: Polynomial
     history: np.ndarray  # the devices' intermediate series
+    tail_weights: np.ndarray  # by order, of a term's square
     order: int
     defect: float
     limiters: Limiters
@@ -59,6 +62,7 @@ class Series(Struct):
     answered: float = np.nan
     next_scale: float = _FIRST_SCALE  # s
     growth: float = np.inf  # of the last step over the one before
+    tail_allowance: float = 1.0  # the share of the defect that leaving tails out may cost
     clocked_order: int = _LEAST_ORDER  # at which to start the next step that ends at a clock
 
 
@@ -75,23 +79,33 @@ def checked_series_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def new_series(layout: Layout, order: int, defect: float, defect_states: str = "all") -> Series:
     step, history = new_polynomial(layout, order), aligned((order + 2) * layout.remembered)
+    tails = _tail_weights(order) * (_DEVICE_GAIN / defect)
     limiters, network_only = new_limiters(layout, defect), defect_states == "network"
-    return Series(step, history, order, defect, limiters, network_only, aligned(layout.width))
+    return Series(
+        step, history, tails, order, defect, limiters, network_only, aligned(layout.width)
+    )
+
+
+def _tail_weights(order: int) -> np.ndarray:
+    """A ringing's later terms are large but cancel: its tail is smaller than the first of them."""
+    k, radians = np.arange(order + 1.0), min(order * _RADIANS_PER_TERM, _MOST_RADIANS)
+    return np.cumprod(np.where(k > HEAD + 1, k / radians, 1.0)).clip(max=1) ** 2
 
 
 @inlined
-def _expand(system: CompiledSystem, series: Series, first: int, scale: float, tail: float) -> None:
-    """Fill rows first + 1 to order + 1, leaving out tails whose square is under `tail`."""
+def _expand(system: CompiledSystem, series: Series, first: int, scale: float, prune: bool) -> None:
+    """Fill rows first + 1 to order + 1. With `prune`, negligible tails are left out."""
     step, depth = series.step, series.order + 2
     for k in range(first, step.order + 1):
         term, out, factor = step.table[k], step.table[k + 1], scale / (k + 1)
+        weight = series.tail_weights[k] / series.tail_allowance if prune else np.inf
         for i in range(len(system.groups)):
             # To and fro, so that each order starts on what the last one left in the cache.
             group = system.groups[len(system.groups) - 1 - i if k & 1 else i]
             kernel = group[NEXT_ORDER if k else FIRST_ORDER]
             call_kernel(
                 kernel, group, system.terminals, system.constants, series.history, term, out,
-                depth, k, tail if k else step.start, factor,
+                depth, k, weight if k else step.start, factor,
             )  # fmt: skip
         circuit_rates(system, term, out, factor, step.end)
 
@@ -131,14 +145,13 @@ def micro_step(
     copy(state[: step.end], step.table[0])
     scale = fixed if fixed else series.next_scale
     steady = fixed > 0 or series.growth < _STEADY_GROWTH
-    tail = series.defect / _DEVICE_GAIN if steady else 0.0
     clocked = limit < stop and limit - t < _SHORT * scale
     step.order, first = series.order, 0
     if clocked or series.limiters.busy >= BUSY:
         step.order = min(series.clocked_order if clocked else _BUSY_ORDER, series.order)
     while True:
         step.scale = scale
-        _expand(system, series, first, scale, tail)
+        _expand(system, series, first, scale, steady)
         whole, natural = step.order == series.order, 1.0
         if not (whole and fixed):
             longest = 1.0 if fixed else _STEADY_GROWTH if steady else np.inf

@@ -29,6 +29,8 @@ _OF_THE_MACRO_STEP = "period", "tol", "max_macro_step", "max_growth"
 _OF_THE_MICRO_STEP = "step", "order", "defect"
 _LARGEST_MISS = 0.02  # pu; a macro-step that lands further off is warned of
 _LARGEST_DRIFT = 0.02  # pu of a voltage, or of a current's peak
+# The ringing in a window is the error of a macro-step, and what is left out goes with its square.
+_TAIL_ALLOWANCE = 300.0
 _MOST_FORCING = 0.25  # cycles in a window, beyond which the kernel no longer sees a slope
 
 
@@ -118,6 +120,7 @@ class Hmm(Solver):
 
     def advance(self, state: np.ndarray, stop: float, pause: float) -> int:
         system, now = self.interval.compiled, self.recorder.time
+        self.series.tail_allowance = 1.0 if now < self._averaging_from else _TAIL_ALLOWANCE
         if now < self._averaging_from:
             end = min(stop, self._averaging_from)
             status = micro_steps(system, self.series, self.recorder, state, end, pause, 0.0)
