@@ -14,6 +14,7 @@ from scipy import sparse
 from hmmlab.circuit.compiled import CompiledSystem, run_devices
 from hmmlab.circuit.frames import Frames, release_devices, turn_devices
 from hmmlab.circuit.interval import SwitchingInterval
+from hmmlab.circuit.packing import interleaved
 from hmmlab.circuit.system import System
 from hmmlab.circuit.unbalanced import balanced_part, equations
 from hmmlab.compile import lanes
@@ -67,7 +68,9 @@ def jacobian_of(interval: SwitchingInterval, frames: Frames) -> Jacobian:
     ports = np.concatenate([np.append(fed, fed + 1) for fed in system.outputs])
     parts.append((ports, ports, np.full(len(ports), one), -np.ones(len(ports))))
     parts.append((circuit.row, circuit.col, np.full(circuit.nnz, one), circuit.data))
-    rows, columns, sources, weights = map(np.concatenate, zip(*parts, strict=True))
+    whole = [np.concatenate(part) for part in zip(*parts, strict=True)]
+    order = np.append(interleaved(of_devices), of_devices + interleaved(len(whole[0]) - of_devices))
+    rows, columns, sources, weights = (part[order] for part in whole)
     values = np.append(np.zeros(one), 1.0)
     return Jacobian(rows, columns, sources, weights, values, extra, of_devices)
 

@@ -68,6 +68,12 @@ def entries(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> Entri
     return Entries(rows.astype(np.int64) | columns.astype(np.int64) << 32, weights)
 
 
+def interleaved(count: int) -> np.ndarray:
+    """An order that parts neighbours, so that no sum into a row waits for the one before it."""
+    order = np.arange(count + -count % 64).reshape(-1, 8, 8).swapaxes(1, 2).ravel()
+    return order[order < count]
+
+
 NO_ENTRIES = entries(np.zeros(0), np.zeros(0), np.zeros(0))
 
 

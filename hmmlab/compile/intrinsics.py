@@ -126,6 +126,30 @@ swap_halves, swap_neighbours = _shuffler(4, 5, 6, 7, 0, 1, 2, 3), _shuffler(1, 0
 
 
 @intrinsic
+def store_transposed(typer: Any, array: Any, index: Any, stride: Any, tile: Any) -> Any:
+    """The columns of 8 × 8 doubles become rows of `array`, from a flat index on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        row, picks = ir.VectorType(DOUBLE, 8), ir.VectorType(ir.IntType(32), 8)
+        source = builder.bitcast(array_data(builder, values[3]), row.as_pointer())
+        rows = [builder.load(builder.gep(source, [INTEGER(i)]), align=8) for i in range(8)]
+        for bit in (1, 2, 4):  # exchange this bit of the row's number with that of the column's
+            rows = [
+                builder.shuffle_vector(
+                    rows[i & ~bit],
+                    rows[i | bit],
+                    picks([8 * bool(j & bit) + (j & ~bit | i & bit) for j in range(8)]),
+                )
+                for i in range(8)
+            ]
+        for i, value in enumerate(rows):
+            at = builder.add(values[1], builder.mul(values[2], INTEGER(i)))
+            builder.store(value, _address(context, builder, signature, (values[0], at), 8), align=8)
+
+    return types.void(array, types.int64, types.int64, tile), generate
+
+
+@intrinsic
 def inverse(typer: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.fdiv(values[0].type([1.0] * vector.size), values[0])

@@ -136,7 +136,7 @@ class Gears:
     @property
     def _stays_in_micro(self) -> bool:
         """A pole waits for its current zero, or samples come too fast for an implicit step."""
-        shortest = tuning.IMPLICIT_COST * tuning.USUAL_MICRO_STEP / 2
+        shortest = tuning.IMPLICIT_COST * tuning.USUAL_MICRO_STEP
         return bool(self.interval.topology.waiting) or self.work.controllers.shortest < shortest
 
     @property

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmlab.circuit.compiled import CompiledSystem, largest, run_devices
+from hmmlab.circuit.compiled import CompiledSystem, copy, largest, run_devices
 from hmmlab.circuit.frames import Frames, turn_devices
 from hmmlab.circuit.jacobian import linearise
 from hmmlab.circuit.layout import aligned
-from hmmlab.compile.intrinsics import store, times, times_plus
+from hmmlab.compile.intrinsics import store, store_transposed, times, times_plus
 from hmmlab.compile.jit import internal
 from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import KEEP
@@ -57,6 +57,8 @@ class Radau(Struct):
     ends: np.ndarray
     of_devices: int
     places: np.ndarray  # for each entry of the state vector, which unknown it is; -1 if none
+    turning_end: int  # of the entries that are unknowns while the zero sequence is dead
+    tile: np.ndarray  # room for eight numbers
     changes: np.ndarray  # (entry of `read`, stage), from the start
     split: np.ndarray  # their split form
     gaps: np.ndarray  # room for as much, flat
@@ -85,7 +87,9 @@ def radau_of(linearised: Linearised) -> Radau:
         np.column_stack(fed).astype(np.uint32),
         np.column_stack([position[jacobian.rows], columns]).astype(np.uint32),
         count,
-        position,
+        np.pad(position, (0, system.layout.guards - len(position)), constant_values=-1),
+        system.layout.zeros if solver.turning < len(solver.unknowns) else system.layout.guards,
+        aligned(STAGES, PARTS),
         changes,
         split,
         gaps.ravel(),
@@ -187,16 +191,16 @@ def fit_states(radau: Radau, weights: np.ndarray, count: int) -> float:
 
     That is about the error within the step, and half of any ringing that the step drops.
     """
-    solver, table, spare = radau.solver, radau.table, radau.gaps
-    for i in range(len(radau.start)):
-        table[0, i] = radau.start[i]
-    error = total = 0.0
-    for at in range(len(radau.places)):  # in this order, the table is written in long runs
-        i = radau.places[at]
-        if not 0 <= i < count:
-            continue
-        store(spare, 0, apply(SPLIT_TO_POWERS, solver.x, PARTS * i, 1))
-        for k in range(STAGES):
-            table[k + 1, at] = spare[k]
-        error, total = max(error, abs(spare[STAGES - 1]) * weights[at]), total + spare[STAGES - 1]
-    return LAST_LEGENDRE * error if abs(total) < np.inf else np.inf
+    solver, table, tile, width = radau.solver, radau.table, radau.tile, len(radau.start)
+    copy(radau.start, table[0])
+    end = len(radau.places) if count > solver.turning else radau.turning_end
+    for first in range(0, end, STAGES):
+        for j in range(STAGES):
+            i = radau.places[first + j]
+            powers = apply(SPLIT_TO_POWERS, solver.x, PARTS * max(i, 0), 1)
+            store(tile, PARTS * j, times(powers, 1.0 if 0 <= i < count else 0.0))
+        store_transposed(table, width + first, width, tile)
+    last, errors = table[STAGES], radau.rows[STAGES]
+    for at in range(end):
+        errors[at] = last[at] * weights[at]
+    return LAST_LEGENDRE * largest(errors[:end])

@@ -22,8 +22,6 @@ from hmmlab.solvers.recorder import Recorder
 from hmmlab.solvers.series import SERIES_DEFAULTS, new_series
 
 _DEFAULT_TOL, _LEAST_TOL = 1e-3, 1e-9
-# From this many states on, the coefficients of order 30 overflow the processor's cache.
-_LARGE, _ORDER_IF_LARGE = 20_000, 18
 _LIVE = 0.5  # pu; a lower voltage's angle means little
 
 
@@ -39,7 +37,6 @@ class Auto(Solver):
         super().__init__(system, recorder, options)
         self.tol = options["tol"]
         defect = SERIES_DEFAULTS["defect"] * min(self.tol / _DEFAULT_TOL, 1.0)
-        order = _ORDER_IF_LARGE if system.layout.width > _LARGE else SERIES_DEFAULTS["order"]
         self.longest_middle_step = tuning.LONGEST_MIDDLE / system.grid.frequency
         self.notes = [
             f"the stability monitor of auto cannot see into {name}. The run takes every sample, "
@@ -50,7 +47,7 @@ class Auto(Solver):
         self._work = Workspace(
             recorder,
             self.controllers,
-            new_series(system.layout, order, defect),
+            new_series(system.layout, tuning.MICRO_ORDER, defect),
             new_window(system),
             weights_of(system),
             switches_of(system, self.tol),
