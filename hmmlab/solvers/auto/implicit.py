@@ -36,6 +36,7 @@ from hmmlab.solvers.auto.tuning import (
     MIDDLE_NEWTON,
     MOST_CREDIT,
     MOST_LATENESS,
+    SEVENTH,
     SHORT_STEP,
     STEP_CYCLES,
     STEP_ERROR,
@@ -215,7 +216,8 @@ def _step(system: CompiledSystem, implicit: Implicit, recorder: Recorder, stop: 
         if not iterations and not afresh:
             continue
         allowed = STEP_ERROR * (share if implicit.size <= usual else LEAP_ERROR) * implicit.tol
-        error = fit_states(radau, weights, count) / allowed if iterations else 100.0
+        seventh = SEVENTH if STEP_CYCLES[implicit.size] <= SHORT_STEP else 0.0
+        error = fit_states(radau, weights, count, seventh) / allowed if iterations else 100.0
         if error <= 1:
             error = max(error, find_roots(system, frames, switches, radau, t, h))
         if not error <= 1 and implicit.size > usual:

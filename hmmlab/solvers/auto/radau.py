@@ -6,6 +6,8 @@ evaluated again, and only the entries that they read leave the split form before
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from hmmlab.circuit.compiled import CompiledSystem, copy, largest, run_devices
@@ -21,7 +23,6 @@ from hmmlab.solvers.auto.linear import Linearised
 from hmmlab.solvers.auto.shifted import PARTS, Shifted, factorise, number, positions, solve
 from hmmlab.solvers.auto.tableau import (
     FROM_SPLIT,
-    LAST_LEGENDRE,
     NODES,
     ROOTS,
     SPLIT_ONES,
@@ -29,6 +30,7 @@ from hmmlab.solvers.auto.tableau import (
     STAGES,
     TO_SPLIT,
     apply,
+    last_legendres,
 )
 from hmmlab.solvers.auto.unbalance import (
     Unbalance,
@@ -186,10 +188,11 @@ def converge(
 
 
 @internal
-def fit_states(radau: Radau, weights: np.ndarray, count: int) -> float:
+def fit_states(radau: Radau, weights: np.ndarray, count: int, seventh: float) -> float:
     """Fill the table. Returns the largest weight of a state's last Legendre polynomial.
 
-    That is about the error within the step, and half of any ringing that the step drops.
+    That is about the error within the step, and a third of any ringing that the step drops. At one
+    phase of the ringing it is zero, so the weight of the one before counts too, times `seventh`.
     """
     solver, table, tile, width = radau.solver, radau.table, radau.tile, len(radau.start)
     copy(radau.start, table[0])
@@ -200,7 +203,8 @@ def fit_states(radau: Radau, weights: np.ndarray, count: int) -> float:
             powers = apply(SPLIT_TO_POWERS, solver.x, PARTS * max(i, 0), 1)
             store(tile, PARTS * j, times(powers, 1.0 if 0 <= i < count else 0.0))
         store_transposed(table, width + first, width, tile)
-    last, errors = table[STAGES], radau.rows[STAGES]
+    errors = radau.rows[STAGES]
     for at in range(end):
-        errors[at] = last[at] * weights[at]
-    return LAST_LEGENDRE * largest(errors[:end])
+        before, last = last_legendres(table[STAGES - 1, at], table[STAGES, at])
+        errors[at] = math.sqrt(last * last + seventh * seventh * before * before) * weights[at]
+    return largest(errors[:end])

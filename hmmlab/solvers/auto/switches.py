@@ -21,7 +21,14 @@ from hmmlab.compile.lanes import FIELD, OBSERVE
 from hmmlab.compile.pointwise import DECIDE, KEEP
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.radau import Radau
-from hmmlab.solvers.auto.tableau import LAST_LEGENDRE, NODES, STAGES, TO_POWERS, apply
+from hmmlab.solvers.auto.tableau import (
+    LAST_LEGENDRE,
+    NODES,
+    STAGES,
+    TO_POWERS,
+    apply,
+    last_legendres,
+)
 from hmmlab.solvers.polynomial import PROBES
 from hmmlab.solvers.roots import first_zero
 
@@ -163,8 +170,8 @@ def find_roots(
             table[k + 1, at] = spare[k]
         if switches.owners[i] < 0 or not low < _LEBESGUE * (high - low):
             continue
-        # The weights of the last two Legendre polynomials.
-        error = LAST_LEGENDRE * abs(spare[7]) + abs(spare[6] + 4 * spare[7]) / 3432
+        before, last = last_legendres(spare[6], spare[7])
+        error = before + last
         allowed = switches.tol * max(high - low, 1.0)
         if error > allowed:
             _load(switches, table, at, -error)

@@ -47,6 +47,12 @@ LAST_LEGENDRE = 1 / 12870  # the coefficient of the eighth Legendre polynomial i
 
 
 @inlined
+def last_legendres(seventh: float, eighth: float) -> tuple[float, float]:
+    """The sizes of the last two Legendre polynomials, from the coefficients of s⁷ and s⁸."""
+    return abs(seventh + 4 * eighth) * (1 / 3432), abs(eighth) * LAST_LEGENDRE
+
+
+@inlined
 def apply(matrix: np.ndarray, values: np.ndarray, first: int, stride: int) -> Any:
     """The matrix times eight entries of `values`, by their flat index."""
     even = times(number(matrix, 0), values.flat[first])

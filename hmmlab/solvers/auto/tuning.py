@@ -25,7 +25,8 @@ LONGEST_MIDDLE = 1.75  # cycles; a polynomial of degree eight cannot follow more
 # The errors of shorter steps than this add up in the ringing that they follow, so they must be
 # smaller in proportion. Now and then one step of this length tries whether it can be dropped.
 SHORT_STEP, LEAP_EVERY = 1 / 3, 12  # cycles; steps
-LEAP_ERROR = 0.6  # of `STEP_ERROR`, which sees only half of a ringing that is dropped
+LEAP_ERROR = 0.6  # of `STEP_ERROR`, which sees only a third of a ringing that is dropped
+SEVENTH = 0.5  # how much the seventh Legendre polynomial counts as an error, up to such a step
 # Accepted steps before a rejected length is tried again. It doubles with each further rejection.
 FIRST_DELAY, LONGEST_DELAY = 2, 60
 
