@@ -13,7 +13,7 @@ from hmmlab.devices import Angle, Current, Speed
 from hmmlab.devices.base import Discrete
 
 _SPEED = 0.01  # an error in speed adds up to one in angle
-_LEAST_CURRENT = 1e-3  # pu
+_LEAST_CURRENT = 1e-2  # pu; in a smaller one the micro-steps' own error would pass for ringing
 _LEEWAY = 2.5  # of currents and controllers, against a bus voltage
 _SLOW_CONTROL = 0.2  # how much a controller's state says about the operating point
 
