@@ -19,7 +19,7 @@ from hmmlab.compile.pointwise import Block, field
 from hmmlab.compile.program import Program
 from hmmlab.tracing.graph import SWITCHES, Signal, needed
 
-HEAD = 3
+HEAD = 2
 _SPARE_REGISTERS = 6  # for the terms, beside the sums
 
 # A remembered series: a signal's index, and whether coefficient j is stored times j.
@@ -164,7 +164,7 @@ class _Order:
 
     def _may_prune(self) -> Code:
         lanes = self.lanes
-        has_middle = lanes.ir.icmp_signed(">", lanes.k, INTEGER(2 * HEAD + 1))
+        has_middle = lanes.ir.icmp_signed(">", lanes.k, INTEGER(7))
         size = lanes.load(self._tails(), 0) if self.slots else self.zero
         return lanes.ir.and_(
             has_middle, lanes.everywhere(lanes.compare(size, "<", lanes.number(1)))
