@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 
 from hmmlab.compile.lanes import (
     BUSES,
@@ -22,6 +22,8 @@ from hmmlab.tracing.graph import SWITCHES, Signal
 # The `k` of the field kernel: choose the switches' flags from the state, or keep them.
 DECIDE, KEEP = 0, 1
 
+Value = Callable[[Signal], Code]
+
 
 class Block:
     """One block of devices: where its quantities lie, and their values."""
@@ -32,6 +34,7 @@ class Block:
         self._slots = {node.index: slot for slot, node in enumerate(stored)}
         self._slots |= {state.index: slot for slot, state in enumerate(program.states)}
         self._values: dict[int, Code] = {}
+        self._taps: dict[int, tuple[Code, Code]] = {}
         self._constants = self.area(lanes.constants, CONSTANTS, len(stored))
         self._states = self.area(lanes.row, STATES, len(program.states))
 
@@ -48,8 +51,10 @@ class Block:
         if node.op == "input":
             inputs = [signal.index for signal in self.program.inputs]
             tap, part = divmod(inputs.index(node.index), 2)
-            area = self.area(self.lanes.buses, BUSES, len(inputs) // 2)
-            return self.lanes.gather_pairs(self.lanes.at(area, tap * self.lanes.width))[part]
+            if tap not in self._taps:
+                lanes, area = self.lanes, self.area(self.lanes.buses, BUSES, len(inputs) // 2)
+                self._taps[tap] = lanes.gather_pairs(lanes.at(area, tap * lanes.width))
+            return self._taps[tap][part]
         area = self._states if node.op == "state" else self._constants
         return self.lanes.load(area, self._slots[node.index])
 
@@ -60,21 +65,23 @@ class Block:
             self._values[node.index] = self._computed(node)
         return self._values[node.index]
 
-    def write(self, values: Iterable[Code], base: Code, column: int, factor: Code = None) -> None:
-        """Store values, which are zero for a device out of service."""
-        values, live = list(values), self.stored(self.program.in_service)
+    def write(
+        self, nodes: Sequence[Signal], value: Value, base: Code, column: int, factor: Code = None
+    ) -> None:
+        """Store each signal's value, which is zero for a device out of service."""
+        live, area = self.stored(self.program.in_service), self.area(base, column, len(nodes))
         factor = live if factor is None else self.lanes.mul(live, factor)
-        area = self.area(base, column, len(values))
-        for slot, value in enumerate(values):
-            self.lanes.store(self.lanes.mul(value, factor), area, slot)
+        for slot, node in enumerate(nodes):
+            self.lanes.store(self.lanes.mul(value(node), factor), area, slot)
 
-    def write_rates(self, rates: Iterable[Code], current: Iterable[Code]) -> None:
-        self.write(rates, self.lanes.out, STATES, self.lanes.spread(self.lanes.scale))
-        self.write_current(current)
+    def write_rates(self, value: Value) -> None:
+        self.write_current(value)
+        lanes = self.lanes
+        self.write(self.program.rates, value, lanes.out, STATES, lanes.spread(lanes.scale))
 
-    def write_current(self, current: Iterable[Code]) -> None:
+    def write_current(self, value: Value) -> None:
         lanes, live = self.lanes, self.stored(self.program.in_service)
-        parts = [lanes.mul(part, live) for part in current]
+        parts = [lanes.mul(value(part), live) for part in self.program.current]
         area = self.area(lanes.row, PORTS, len(parts))
         for at in range(0, len(parts), 2):
             lanes.store_pairs(parts[at], parts[at + 1], lanes.at(area, at * lanes.width))
@@ -124,19 +131,18 @@ def field(block: Block) -> None:
     program = block.program
     for switch in program.switches:
         block.value(switch)
-    block.write_rates(map(block.value, program.rates), map(block.value, program.current))
+    block.write_rates(block.value)
 
 
 def jacobian(block: Block) -> None:
     """out = the entries of `Program.jacobian`."""
-    block.write(
-        (block.value(slope) for *_, slope in block.program.jacobian), block.lanes.out, SLOPES
-    )
+    slopes = [slope for *_, slope in block.program.jacobian]
+    block.write(slopes, block.value, block.lanes.out, SLOPES)
 
 
 def observe(block: Block) -> None:
     """The currents, guards and reports into the state vector."""
     program, row = block.program, block.lanes.row
-    block.write_current(map(block.value, program.current))
-    block.write(map(block.value, program.guards), row, GUARDS)
-    block.write(map(block.value, program.reports.values()), row, REPORTS)
+    block.write_current(block.value)
+    block.write(program.guards, block.value, row, GUARDS)
+    block.write(list(program.reports.values()), block.value, row, REPORTS)

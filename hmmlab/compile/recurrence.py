@@ -12,7 +12,7 @@ of all terms beyond order `HEAD`, each times the kernel's argument `t`, sum to l
 from __future__ import annotations
 
 from collections import Counter
-from functools import partial, reduce
+from functools import partial
 
 from hmmlab.compile.lanes import DOUBLE, GUARDS, HISTORY, INTEGER, Code
 from hmmlab.compile.pointwise import Block, field
@@ -82,7 +82,7 @@ class Recurrence:
     def first_order(self, block: Block) -> None:
         """The field, the guards, and coefficient 0 of each remembered series."""
         field(block)
-        block.write(map(block.value, self.program.guards), block.lanes.row, GUARDS)
+        block.write(self.program.guards, block.value, block.lanes.row, GUARDS)
         history = self.history(block)
         for (index, weighted), slot in self.slots.items():
             if not weighted:
@@ -91,12 +91,11 @@ class Recurrence:
     def next_order(self, block: Block) -> None:
         """Coefficient k ≥ 1 of the rates, currents, guards and remembered series."""
         order, program = _Order(self, block), self.program
-        block.write_rates(map(order.term, program.rates), map(order.term, program.current))
-        block.write(map(order.term, program.guards), block.lanes.row, GUARDS)
-        terms = [order.newest(series) for series in self.slots]
-        for slot, term in enumerate(terms):
-            block.lanes.store(term, order.at(block.lanes.k), slot)
-        order.note_tails(terms)
+        block.write_rates(order.term)
+        block.write(program.guards, order.term, block.lanes.row, GUARDS)
+        for index, _ in self.slots:
+            order.term(program.graph.nodes[index])
+        order.note_tails()
 
 
 def _batches(products: list[Product], most: int) -> list[list[Product]]:
@@ -137,6 +136,7 @@ class _Order:
         k = lanes.ir.sitofp(lanes.k, DOUBLE)
         self.k, self.per_k = lanes.spread(k), lanes.spread(lanes.div(DOUBLE(1), k))
         self.terms: dict[int, Code] = {}
+        self.squares = self.zero  # of the remembered terms so far
 
     def at(self, order: Code) -> Code:
         lanes = self.lanes
@@ -150,14 +150,11 @@ class _Order:
         """Where the tails' sum of squares is kept: in the last row, which no order fills."""
         return self.at(self.lanes.ir.sub(self.lanes.depth, INTEGER(1)))
 
-    def note_tails(self, terms: list[Code]) -> None:
+    def note_tails(self) -> None:
         """Add this order's squares, if it lies beyond the head."""
         lanes = self.lanes
-        if terms:
-            sums = [lanes.mul(term, term) for term in terms[:4]]
-            for i, term in enumerate(terms[4:]):
-                sums[i % 4] = lanes.add(sums[i % 4], lanes.mul(term, term))
-            total = lanes.mul(reduce(lanes.add, sums), lanes.spread(lanes.t))
+        if self.slots:
+            total = lanes.mul(self.squares, lanes.spread(lanes.t))
             total = lanes.add(total, lanes.load(self._tails(), 0))
             beyond = lanes.ir.icmp_signed(">", lanes.k, INTEGER(HEAD))
             lanes.store(lanes.ir.select(beyond, total, self.zero), self._tails(), 0)
@@ -199,9 +196,14 @@ class _Order:
             )
             self.sums[square] = lanes.add(lanes.add(half, half), lanes.mul(centre, centre))
 
-    def newest(self, series: Series) -> Code:
-        term = self.term(self.block.program.graph.nodes[series[0]])
-        return self.lanes.mul(term, self.k) if series[1] else term
+    def _remember(self, index: int) -> None:
+        """At once, so that the term need not wait in a register."""
+        lanes, term = self.lanes, self.terms[index]
+        for weighted in (False, True):
+            if (slot := self.slots.get((index, weighted))) is not None:
+                value = lanes.mul(term, self.k) if weighted else term
+                lanes.store(value, self.at(lanes.k), slot)
+                self.squares = lanes.add(self.squares, lanes.mul(value, value))
 
     def first(self, node: Signal) -> Code:
         if _steady(node):
@@ -213,6 +215,7 @@ class _Order:
             return self.zero
         if node.index not in self.terms:
             self.terms[node.index] = self._nonlinear(node) if _product(node) else self._linear(node)
+            self._remember(node.index)
         return self.terms[node.index]
 
     def _linear(self, node: Signal) -> Code:
@@ -238,6 +241,8 @@ class _Order:
                 return self.term(a)
             case "add" if _steady(a):
                 return self.term(b)
+            case "sub" if _steady(a):
+                return lanes.ir.fneg(self.term(b))
         return getattr(lanes, node.op)(self.term(a), self.term(b))
 
     def _over(self, value: Code, known: Code) -> Code:
@@ -265,4 +270,4 @@ class _Order:
                 )
         slope = self.first(node if node.op == "exp" else _twin(node))
         term = lanes.add(lanes.mul(inner, self.per_k), lanes.mul(self.term(a), slope))
-        return lanes.sub(self.zero, term) if node.op == "cos" else term
+        return lanes.ir.fneg(term) if node.op == "cos" else term
