@@ -6,7 +6,7 @@ fill the vector pipeline; what remains is straight-line code.
 
 The middle of an inner sum is a product of the two series' tails. Once the ringing at a block's
 devices has died, that is far below the defect, and it is left out. It is for as long as the squares
-of all terms beyond order `HEAD`, each times the kernel's argument `t`, sum to less than 1.
+of all terms, each times the kernel's argument `t` at its order, sum to less than 1.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ from hmmlab.compile.pointwise import Block, field
 from hmmlab.compile.program import Program
 from hmmlab.tracing.graph import SWITCHES, Signal, needed
 
-HEAD = 2
+HEAD = 2  # terms after the first that are no part of a tail
+_LAST_WHOLE = 7  # up to this order, the products of smooth signals are formed in full
 _SPARE_REGISTERS = 6  # for the terms, beside the sums
 
 # A remembered series: a signal's index, and whether coefficient j is stored times j.
@@ -79,6 +80,12 @@ class Recurrence:
         )
         return lanes.at(lanes.history, lanes.ir.mul(before, lanes.depth))
 
+    def tails(self, block: Block) -> Code:
+        """Where the tails' sum of squares is kept: in the last row, which no order fills."""
+        lanes = block.lanes
+        last = lanes.times(lanes.ir.sub(lanes.depth, INTEGER(1)), len(self.slots) * lanes.width)
+        return lanes.at(self.history(block), last)
+
     def first_order(self, block: Block) -> None:
         """The field, the guards, and coefficient 0 of each remembered series."""
         field(block)
@@ -87,6 +94,8 @@ class Recurrence:
         for (index, weighted), slot in self.slots.items():
             if not weighted:
                 block.lanes.store(block.value(self.program.graph.nodes[index]), history, slot)
+        if self.slots:
+            block.lanes.store(block.lanes.number(0), self.tails(block), 0)
 
     def next_order(self, block: Block) -> None:
         """Coefficient k ≥ 1 of the rates, currents, guards and remembered series."""
@@ -121,7 +130,7 @@ class _Order:
         self.block, self.lanes, self.slots = block, block.lanes, recurrence.slots
         lanes = self.lanes
         self.history = recurrence.history(block)
-        self.zero = lanes.number(0)
+        self.zero, self.tails = lanes.number(0), recurrence.tails(block)
         self.sums: dict[Product, Code] = {}
         self.pruned = self._may_prune()
         head_end = self._at_most(lanes.k, HEAD + 1)
@@ -136,7 +145,7 @@ class _Order:
         k = lanes.ir.sitofp(lanes.k, DOUBLE)
         self.k, self.per_k = lanes.spread(k), lanes.spread(lanes.div(DOUBLE(1), k))
         self.terms: dict[int, Code] = {}
-        self.squares = self.zero  # of the remembered terms so far
+        self.squares = self.zero, self.zero  # of the remembered terms so far, in two sums
 
     def at(self, order: Code) -> Code:
         lanes = self.lanes
@@ -146,23 +155,16 @@ class _Order:
         builder = self.lanes.ir
         return builder.select(builder.icmp_signed("<", count, INTEGER(most)), count, INTEGER(most))
 
-    def _tails(self) -> Code:
-        """Where the tails' sum of squares is kept: in the last row, which no order fills."""
-        return self.at(self.lanes.ir.sub(self.lanes.depth, INTEGER(1)))
-
     def note_tails(self) -> None:
-        """Add this order's squares, if it lies beyond the head."""
         lanes = self.lanes
         if self.slots:
-            total = lanes.mul(self.squares, lanes.spread(lanes.t))
-            total = lanes.add(total, lanes.load(self._tails(), 0))
-            beyond = lanes.ir.icmp_signed(">", lanes.k, INTEGER(HEAD))
-            lanes.store(lanes.ir.select(beyond, total, self.zero), self._tails(), 0)
+            added = lanes.mul(lanes.add(*self.squares), lanes.spread(lanes.t))
+            lanes.store(lanes.add(added, lanes.load(self.tails, 0)), self.tails, 0)
 
     def _may_prune(self) -> Code:
         lanes = self.lanes
-        has_middle = lanes.ir.icmp_signed(">", lanes.k, INTEGER(7))
-        size = lanes.load(self._tails(), 0) if self.slots else self.zero
+        has_middle = lanes.ir.icmp_signed(">", lanes.k, INTEGER(_LAST_WHOLE))
+        size = lanes.load(self.tails, 0) if self.slots else self.zero
         return lanes.ir.and_(
             has_middle, lanes.everywhere(lanes.compare(size, "<", lanes.number(1)))
         )
@@ -203,7 +205,7 @@ class _Order:
             if (slot := self.slots.get((index, weighted))) is not None:
                 value = lanes.mul(term, self.k) if weighted else term
                 lanes.store(value, self.at(lanes.k), slot)
-                self.squares = lanes.add(self.squares, lanes.mul(value, value))
+                self.squares = self.squares[1], lanes.add(self.squares[0], lanes.mul(value, value))
 
     def first(self, node: Signal) -> Code:
         if _steady(node):

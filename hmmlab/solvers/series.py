@@ -89,7 +89,7 @@ def new_series(layout: Layout, order: int, defect: float, defect_states: str = "
 def _tail_weights(order: int) -> np.ndarray:
     """A ringing's later terms are large but cancel: its tail is smaller than the first of them."""
     k, radians = np.arange(order + 1.0), min(order * _RADIANS_PER_TERM, _MOST_RADIANS)
-    return np.cumprod(np.where(k > HEAD + 1, k / radians, 1.0)).clip(max=1) ** 2
+    return np.cumprod(np.where(k > HEAD + 1, k / radians, 1.0)).clip(max=1) ** 2 * (k > HEAD)
 
 
 @inlined
