@@ -97,14 +97,16 @@ class SwitchingInterval:
 
     @cached_property
     def mass(self) -> sparse.csr_array:
-        if isinstance(self.factors, MassInverse):
-            return sparse.eye_array(self.system.layout.width, format="csr")
-        return self.factors.scaled(self._mass).matrix(self.system.layout.width)
+        return self.extra_mass + sparse.eye_array(self.system.layout.width, format="csr")
 
     @cached_property
     def extra_mass(self) -> sparse.csr_array:
         """The mass less the identity."""
-        return self.mass - sparse.eye_array(self.system.layout.width, format="csr")
+        own = np.arange(width := self.system.layout.width)
+        if isinstance(self.factors, MassInverse):
+            return NOTHING.matrix(width)
+        scaled = self.factors.scaled(self._mass.summed(width))
+        return scaled.plus(Triplets(own, own, -np.ones(width))).matrix(width)
 
     @cached_property
     def islands(self) -> np.ndarray:
@@ -188,12 +190,12 @@ class SwitchingInterval:
         return found
 
     def _factorised(self) -> MassFactors | MassInverse:
-        system = self.system
+        system, mass, width = self.system, self._mass, self.system.layout.width
         if not system.network.parasitics.inverse_bandwidth:
-            return MassInverse(self._mass, system.layout.width)
-        mass, linked = self._mass.matrix(system.layout.width), system.assembly.order
-        order = elimination_order(mass, system.elements, linked, self.topology.symmetric)
-        return MassFactors(mass, *order)
+            return MassInverse(mass, width)
+        linked, symmetric = system.assembly.order, self.topology.symmetric
+        order = elimination_order(mass, system.elements, width, linked, symmetric)
+        return MassFactors(mass, width, *order)
 
     def _present(self, fastest: float) -> dict[int, float]:
         system, present = self.system, dict(self.topology.present)

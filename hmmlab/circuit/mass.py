@@ -42,31 +42,34 @@ def minimum_degree(ends: Any, size: int) -> np.ndarray:
     """An order in which to eliminate the nodes of the graph whose links have these ends."""
     if not size:
         return _NONE
-    links = sparse.csc_array((np.ones(len(ends[0])), tuple(ends)), (size, size))
-    links = links + links.T
-    dominant = sparse.csc_array(links + sparse.diags_array(1 + links.sum(axis=1)))
+    links = Triplets(*(np.asarray(end, dtype=int) for end in ends), np.ones(len(ends[0])))
+    links, own = links.plus(links.transposed()), np.arange(size)
+    dominant = links.plus(Triplets(own, own, 1.0 + np.bincount(links.rows, minlength=size)))
     options = {"SymmetricMode": True}
-    return np.argsort(
-        splu(dominant, "MMD_AT_PLUS_A", relax=1, panel_size=1, options=options).perm_c
-    )
+    factors = splu(dominant.matrix(size).T, "MMD_AT_PLUS_A", relax=1, panel_size=1, options=options)
+    return np.argsort(factors.perm_c)
 
 
-def quarter_turn(elements: np.ndarray, width: int) -> sparse.csr_array:
-    """Multiplies each element's α + jβ by j, and all else in the state vector by 0."""
-    places = elements[:, :2].ravel(), elements[:, 1::-1].ravel()
-    return sparse.csr_array((np.tile([-1.0, 1.0], len(elements)), places), (width, width))
+def listed(matrix: sparse.csc_array) -> Triplets:
+    """Column by column."""
+    columns = np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr))
+    return Triplets(matrix.indices.astype(np.int64), columns, matrix.data)
 
 
 def elimination_order(
-    mass: sparse.csr_array, elements: np.ndarray, linked: np.ndarray, symmetric: bool
+    mass: Triplets, elements: np.ndarray, width: int, linked: np.ndarray, symmetric: bool
 ) -> tuple[np.ndarray, int]:
     """For `MassFactors`. `linked` are the elements that may share a mass, in their best order."""
     last = np.zeros(len(elements), dtype=bool)
-    if not symmetric:
-        turn = quarter_turn(elements, mass.shape[0])
-        uneven, scale = (turn @ mass - mass @ turn).tocoo(), np.sqrt(mass.diagonal())
-        shows = abs(uneven.data) > 1e-13 * scale[uneven.row] * scale[uneven.col]
-        last[:] = np.isin(elements, uneven.row[shows]).any(axis=1)
+    if not symmetric:  # those whose mass does not commute with a quarter turn
+        signs, (rows, columns, values) = np.zeros(width), mass
+        signs[elements[:, :2]] = 1.0, -1.0
+        turned = Triplets(rows ^ 1, columns, signs[rows] * values)
+        uneven = turned.plus(Triplets(rows, columns ^ 1, signs[columns] * values)).summed(width)
+        scale, shown = np.sqrt(mass.diagonal(width)), np.zeros(width, dtype=bool)
+        shows = abs(uneven.values) > 1e-13 * scale[uneven.rows] * scale[uneven.columns]
+        shown[uneven.rows[shows]] = True
+        last = shown[elements].any(axis=1)
     first = elements[linked[~last[linked]]]
     order = np.concatenate([first[:, :2].ravel(), first[:, 2], elements[last].ravel()])
     return order, 2 * len(first)
@@ -101,17 +104,20 @@ class MassFactors:
     `order` lists the states by their turn: `paired` of them in α β pairs, then the rest.
     """
 
-    def __init__(self, mass: sparse.csr_array, order: np.ndarray, paired: int) -> None:
+    def __init__(self, mass: Triplets, width: int, order: np.ndarray, paired: int) -> None:
         order = order if len(order) else np.zeros(1, dtype=int)  # SuperLU takes no empty matrix
-        self._order, self._paired = order, paired
-        self._factors = factors = unpivoted(mass[order][:, order])
-        lower, upper = factors.L.tocoo(), factors.U.tocoo()
-        own = factors.U.diagonal()
-        self.pivots = mass.diagonal()
-        self.pivots[order] = own
+        self._order, self._paired, position = order, paired, np.full(width, -1)
+        position[order] = np.arange(len(order))
+        rows, columns = position[mass.rows], position[mass.columns]
+        inside = np.flatnonzero((rows | columns) >= 0)
+        transposed = Triplets(columns[inside], rows[inside], mass.values[inside])
+        self._factors = factors = unpivoted(transposed.matrix(len(order)).T)
+        lower, upper = listed(factors.L), listed(factors.U)
+        self.pivots = mass.diagonal(width)
+        self.pivots[order] = own = upper.diagonal(len(order))
         self.triangles = (
-            self._triangle(lower, lower.data * own[lower.col] / own[lower.row]),
-            self._triangle(upper, upper.data / own[upper.row]),
+            self._triangle(lower.times(own[lower.columns] / own[lower.rows])),
+            self._triangle(upper.times(1 / own[upper.rows])),
         )
 
     def scaled(self, matrix: Triplets) -> Triplets:
@@ -129,24 +135,23 @@ class MassFactors:
         found[:, order] = self._factors.solve(on_rates[:, order].T, "T").T * self.pivots[order]
         return found
 
-    def _triangle(self, places: sparse.coo_array, values: np.ndarray) -> Triangle:
-        rows, columns, order = places.row.astype(np.int64), places.col.astype(np.int64), self._order
+    def _triangle(self, factor: Triplets) -> Triangle:
+        (rows, columns, values), order, size = factor, self._order, len(self.pivots)
         paired = np.minimum(rows, columns) < self._paired
-        single = ~paired & (rows != columns) & (values != 0)
-        turn = np.flatnonzero(single)[schedule(rows[single], columns[single])]
+        single = np.flatnonzero(~paired & (rows != columns) & (values != 0))
+        turn = single[schedule(rows[single], columns[single])]
         singles = entries(order[rows[turn]], order[columns[turn]], -values[turn])
 
         paired &= (rows // 2 != columns // 2) & (values != 0)
-        position = np.zeros(len(self.pivots), dtype=np.int64)
-        position[order] = np.arange(len(order))
-        rows, columns = order[rows[paired]], order[columns[paired]]
-        size = len(position)
-        places, block = np.unique(rows // 2 * size + columns // 2, return_inverse=True)
-        weights = np.zeros((len(places), 2, 2))
-        weights[block, rows % 2, columns % 2] = -values[paired]
-        rows, columns = np.divmod(places, size)
-        turn = schedule(position[2 * rows], position[2 * columns])
-        return Triangle(blocks(rows[turn], columns[turn], weights[turn]), singles)
+        keys = order[columns[paired]] // 2 * size + order[rows[paired]] // 2
+        rows, columns = rows[paired], columns[paired]
+        _, first, block = np.unique(keys, return_index=True, return_inverse=True)
+        weights = np.zeros((len(first), 2, 2))
+        weights[block, order[rows] % 2, order[columns] % 2] = -values[paired]
+        rows, columns = (own[first] - order[own[first]] % 2 for own in (rows, columns))  # of α
+        turn = schedule(rows, columns)
+        pairs = blocks(order[rows[turn]] // 2, order[columns[turn]] // 2, weights[turn])
+        return Triangle(pairs, singles)
 
 
 @inlined

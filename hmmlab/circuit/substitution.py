@@ -29,21 +29,16 @@ def blocks(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> Blocks
 def schedule(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """An order for a triangle's entries: each after those of its column's row, few right after."""
     rows, columns = rows.astype(np.int64), columns.astype(np.int64)
-    turn = np.argsort(rows * np.sign(rows - columns), kind="stable")
+    turn = np.argsort(columns * np.sign(rows - columns), kind="stable")
     levels = np.zeros(max(rows.max(initial=0), columns.max(initial=0)) + 1, dtype=np.int64)
-    ranks = np.zeros(len(rows), dtype=np.int64)
-    _find_levels(rows[turn], columns[turn], levels, ranks)
-    return turn[np.lexsort((ranks, levels[columns[turn]]))]
+    _find_levels(rows[turn], columns[turn], levels)
+    return turn[np.argsort(levels[columns[turn]], kind="stable")]
 
 
 @compiled
-def _find_levels(
-    rows: np.ndarray, columns: np.ndarray, levels: np.ndarray, ranks: np.ndarray
-) -> None:
+def _find_levels(rows: np.ndarray, columns: np.ndarray, levels: np.ndarray) -> None:
     for i in range(len(rows)):
         levels[rows[i]] = max(levels[rows[i]], levels[columns[i]] + 1)
-        if i and rows[i] == rows[i - 1]:
-            ranks[i] = ranks[i - 1] + 1
 
 
 @internal

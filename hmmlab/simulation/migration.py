@@ -10,11 +10,11 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from hmmlab.circuit.components.faults import resistor_names
 from hmmlab.circuit.interval import SwitchingInterval
-from hmmlab.circuit.mass import quarter_turn
 from hmmlab.circuit.switching import combined
 from hmmlab.circuit.system import SEQUENCES, System
 from hmmlab.errors import InputError
@@ -119,7 +119,7 @@ def _move_to_todays_circuit(
     then = vectors[0.0][alpha] + 1j * vectors[0.0][beta] if 0.0 in vectors else system.phasors
     alike = abs(system.phasors - then) < abs(then) / 2
     factors = np.where(alike, system.phasors, 1) / np.where(alike, then, 1)
-    turn, unknown = quarter_turn(system.elements, width), system.elements[lacking, :2].ravel()
+    turn, unknown = _quarter_turn(system.elements, width), system.elements[lacking, :2].ravel()
     for time, vector in vectors.items():
         scaled = factors * (vector[alpha] + 1j * vector[beta])
         vector[alpha], vector[beta] = scaled.real, scaled.imag
@@ -128,3 +128,9 @@ def _move_to_todays_circuit(
         vector[unknown] -= splu(steady[unknown][:, unknown].tocsc()).solve(
             (steady @ vector)[unknown]
         )
+
+
+def _quarter_turn(elements: np.ndarray, width: int) -> sparse.csr_array:
+    """Multiplies each element's α + jβ by j, and all else in the state vector by 0."""
+    places = elements[:, :2].ravel(), elements[:, 1::-1].ravel()
+    return sparse.csr_array((np.tile([-1.0, 1.0], len(elements)), places), (width, width))

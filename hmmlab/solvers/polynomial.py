@@ -10,7 +10,7 @@ from hmmlab.compile.jit import internal
 from hmmlab.compile.structs import Struct
 
 PROBES = 16  # points of a step at which to look for a root; it spans two cycles of ringing at most
-_WIDE, _RUN = 16_000, 2048  # entries of the state vector
+_ROWS, _RUN = 9, 2048  # of the table, and entries of each, that are summed at a time
 
 
 class Polynomial(Struct):
@@ -34,21 +34,15 @@ def state_at(step: Polynomial, t: float, first: int, last: int, out: np.ndarray)
     """Entries `first` to `last`, which are multiples of 16, at a time within the step."""
     table, order, s = step.table, step.order, (t - step.start) / step.scale
     width, end = table.shape[1], min(last, step.end)
-    if end - first > _WIDE:  # out of the cache, where only long runs are fetched ahead
-        for run in range(first, end, _RUN):
-            columns = range(run, min(run + _RUN, end), 16)
-            for column in columns:
-                store(out, column, load16(table, order * width + column))
-            for k in range(order - 1, -1, -1):
-                for column in columns:
-                    terms = load16(table, k * width + column)
-                    store(out, column, times_plus(load16(out, column), s, terms))
-    else:
-        for column in range(first, end, 16):
-            total = load16(table, order * width + column)
-            for k in range(order - 1, -1, -1):
-                total = times_plus(total, s, load16(table, k * width + column))
-            store(out, column, total)
+    for run in range(first, end, _RUN):
+        for top in range(order, -1, -_ROWS):  # the processor fetches only a few rows ahead
+            for column in range(run, min(run + _RUN, end), 16):
+                total = load16(table, top * width + column)
+                if top < order:
+                    total = times_plus(load16(out, column), s, total)
+                for k in range(top - 1, max(top - _ROWS, -1), -1):
+                    total = times_plus(total, s, load16(table, k * width + column))
+                store(out, column, total)
     dropped = out[max(first, end) : last]
     for i in range(len(dropped)):
         dropped[i] = 0.0

@@ -39,6 +39,7 @@ def _subtract(new: np.ndarray, old: np.ndarray, ahead: np.ndarray, overlaps: np.
     for lane in range(SHIFTS):
         overlaps[1, lane] += overlaps[1, lane + SHIFTS]
         overlaps[1, lane + SHIFTS] = overlaps[2, lane] - overlaps[2, lane + SHIFTS]
+    store(overlaps, 2 * PARTS, times(re, 0.0))
 
 
 @internal

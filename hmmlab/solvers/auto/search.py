@@ -106,7 +106,7 @@ class ModeSearch:
         basis = self._basis[: size + 1]
         arnoldi(self.solver, np.resize(shifts, SHIFTS), self.scale, basis, overlaps)
         found: list[list[_RitzPair]] = [[] for _ in shifts]
-        overlaps = np.triu(overlaps[1:, 1:-1].T, -1)
+        overlaps = overlaps[1:, 1:-1].T
         hessenberg = (overlaps[:SHIFTS] + 1j * overlaps[SHIFTS:])[:lanes]
         hessenberg[~np.isfinite(hessenberg).all(axis=(1, 2))] = 0.0
         ritz = np.linalg.eigvals(hessenberg[:, :size])

@@ -10,11 +10,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from hmmlab.circuit.jacobian import Jacobian
 from hmmlab.circuit.layout import aligned
+from hmmlab.circuit.mass import listed
+from hmmlab.circuit.triplets import Triplets
 from hmmlab.compile.intrinsics import (
     inverse,
     join,
@@ -99,17 +100,13 @@ def _ordered(ends: np.ndarray, unknowns: np.ndarray, last: int) -> tuple[Any, ..
     rows, columns = positions(unknowns)[ends]
     # In an M-matrix nothing cancels, so its factors show every entry that can fill.
     values = np.concatenate([-np.ones(len(rows)), np.bincount(rows, minlength=size) + 1e-3])
-    model = sparse.csc_array(
-        (values, (np.append(rows, own), np.append(columns, own))), (size, size)
-    )
+    model = Triplets(np.append(columns, own), np.append(rows, own), values).matrix(size).T
     options = {"SymmetricMode": True, "Equil": False}
     lu = splu(model, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
     unknowns = unknowns[np.argsort(lu.perm_c)]
     order = np.argsort(unknowns >= last, kind="stable")
     place = positions(order)
-    lower, upper = (
-        _keys(place[x.indices], place.repeat(np.diff(x.indptr)), size) for x in (lu.L, lu.U)
-    )
+    lower, upper = (_keys(place[x.rows], place[x.columns], size) for x in map(listed, (lu.L, lu.U)))
     rows, columns = np.divmod(np.sort(np.append(lower, upper[upper >= size * size])), size)
     found = unknowns[order], rows.searchsorted(np.arange(2 * size + 1)), columns
     return tuple(array.astype(np.uint32) for array in found)
