@@ -70,7 +70,7 @@ def arnoldi(
                 old = times(number(basis[j - 1], i), solver.moving[i] / scale[i])
                 store(solver.spare, PARTS * i, old)
             times_mass(solver, count)
-            solve(solver, count)
+            solve(solver, 0, count)
             for i in range(count):
                 store(new, PARTS * i, times(number(solver.x, i), solver.moving[i] * scale[i]))
         for k in range(j + 1):  # modified Gram-Schmidt, whose first pass subtracts nothing

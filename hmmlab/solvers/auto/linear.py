@@ -51,7 +51,10 @@ class Linearised:
         self.states = system.state_indices[self.kept]
         self._in_phases = works_in_phases(system)
         apart = system.layout.width if self._in_phases else system.layout.zeros
-        self.solver = shifted(self.jacobian, apart, system.state_indices, like)
+        inputs = np.concatenate([own.ravel() for own in system.inputs])
+        self.read = np.union1d(self.states[: len(system.device_states)], [inputs, inputs + 1])
+        touched = np.append(np.arange(system.layout.states), self.read)
+        self.solver = shifted(self.jacobian, apart, system.state_indices, touched, like)
         self.remainder = remainder(interval)
 
     def move_to(self, state: np.ndarray, t: float) -> None:
@@ -90,7 +93,7 @@ class Linearised:
         if len(self.remainder.pushes):
             states = (layout.width * np.arange(BANDS)[:, None] + system.state_indices).ravel()
             jacobian = with_sidebands(self.interval, self.jacobian, self.remainder)
-            solver = shifted(jacobian, BANDS * layout.width, states, None)
+            solver = shifted(jacobian, BANDS * layout.width, states, states[:0], None)
         unknowns = solver.unknowns[: solver.turning]
         of_devices = (unknowns >= layout.states) & (unknowns < layout.pairs)
         if self._in_phases:  # such a device may have all its states among the circuit's

@@ -1,7 +1,8 @@
 """One step of the Radau IIA method in the rotating frames.
 
 The circuit is linear, so each of Newton's iterations solves it exactly. Only the devices are
-evaluated again, and only the entries that they read leave the split form before the end.
+evaluated again, only the part of the circuit that they reach is solved again, and only the entries
+that they read leave the split form before the end.
 """
 
 from __future__ import annotations
@@ -20,7 +21,17 @@ from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import KEEP
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.linear import Linearised
-from hmmlab.solvers.auto.shifted import PARTS, Shifted, factorise, number, positions, solve
+from hmmlab.solvers.auto.shifted import (
+    PARTS,
+    Shifted,
+    backward,
+    factorise,
+    forward,
+    number,
+    positions,
+    residual,
+    solve,
+)
 from hmmlab.solvers.auto.tableau import (
     FROM_SPLIT,
     NODES,
@@ -49,6 +60,9 @@ class Radau(Struct):
 
     solver: Shifted
     unbalance: Unbalance
+    first: int  # of the unknowns that each iteration solves for
+    stop: int
+    starts: np.ndarray  # of their entries in each row of L
     start: np.ndarray
     rows: np.ndarray  # the states at the stages, then their rates
     table: np.ndarray  # the step's polynomial
@@ -72,9 +86,12 @@ def radau_of(linearised: Linearised) -> Radau:
     solver, jacobian, system = linearised.solver, linearised.jacobian, linearised.interval.system
     position, width, count = positions(solver.unknowns), system.layout.width, jacobian.of_devices
     states = np.sort(linearised.states[: len(system.device_states)])
-    inputs = np.concatenate([own.ravel() for own in system.inputs])
-    read = np.union1d(states, np.append(inputs, inputs + 1))
-    read = read[np.isin(read, solver.unknowns, kind="table")]
+    read = linearised.read[np.isin(linearised.read, solver.unknowns, kind="table")]
+    iterated = solver.linear, solver.turning
+    if len(linearised.remainder.pushes):  # its forces reach all unknowns
+        iterated = 0, len(solver.unknowns)
+    lower = solver.starts[: len(solver.unknowns)]
+    outside = np.cumsum(np.append(0, solver.columns < iterated[0]))[solver.starts[: len(lower) + 1]]
     ports = np.concatenate([np.append(own, own + 1) for own in system.outputs])
     fed = position[np.append(ports, states)], np.append(ports, states + STAGES * width)
     columns = np.append(read.searchsorted(jacobian.columns[:count]), jacobian.columns[count:])
@@ -82,6 +99,8 @@ def radau_of(linearised: Linearised) -> Radau:
     return Radau(
         solver,
         unbalance_of(linearised.remainder, solver),
+        *iterated,
+        lower + np.diff(outside).astype(np.uint32),
         aligned(width),
         aligned(2 * STAGES, width),
         aligned(STAGES + 1, width),
@@ -110,24 +129,40 @@ def _fill_stages(radau: Radau) -> None:
 
 
 @internal
-def _iterate(
-    system: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float, count: int
-) -> None:
+def _eliminate_circuit(radau: Radau, count: int) -> None:
+    """What no iteration changes. It leaves the others' right-hand side in `solver.spare`."""
+    solver, ends, forces = radau.solver, radau.ends, radau.forces
+    for i in range(len(forces)):
+        forces[i] = 0.0
+    for e in range(radau.of_devices, len(ends)):
+        weight = solver.weights[e] * solver.values[solver.sources[e]]
+        forces[ends[e, 0]] += weight * radau.start[ends[e, 1]]
+    for i in range(count):
+        store(solver.x, PARTS * i, times(number(SPLIT_ONES, 0), forces[i]))
+    forward(solver, solver.starts, 0, radau.first)
+    for i in range(radau.first, radau.stop):
+        store(solver.spare, PARTS * i, residual(solver, i, solver.starts[i], radau.starts[i]))
+    solve(solver, radau.stop, count)
+
+
+@internal
+def _iterate(system: CompiledSystem, frames: Frames, radau: Radau, t: float, h: float) -> None:
     """From the stages in `rows` to better ones in `solver.x`."""
     solver, rows, fed, ends = radau.solver, radau.rows, radau.fed, radau.ends
-    x, ones = solver.x, number(SPLIT_ONES, 0)
+    x = solver.x
     for k in range(STAGES):
         turn_devices(system, frames, t + NODES[k] * h)
         run_devices(system, FIELD, rows[k], rows[STAGES + k], t + NODES[k] * h, KEEP)
-    for i in range(count):
-        store(x, PARTS * i, times(ones, radau.forces[i]))
+    for i in range(radau.first, radau.stop):
+        store(x, PARTS * i, number(solver.spare, i))
     for i in range(len(fed)):
         given = apply(TO_SPLIT, rows, fed[i, 1], system.layout.width)
         store(x, PARTS * fed[i, 0], times_plus(given, 1.0, number(x, fed[i, 0])))
     for e in range(radau.of_devices):
         slope, old = solver.values[solver.sources[e]], number(radau.split, ends[e, 1])
         store(x, PARTS * ends[e, 0], times_plus(old, -slope, number(x, ends[e, 0])))
-    solve(solver, count)
+    forward(solver, radau.starts, radau.first, radau.stop)
+    backward(solver, radau.first, radau.stop)
     if len(radau.unbalance.pushes):
         correct(radau.unbalance, solver, h)
 
@@ -148,7 +183,7 @@ def converge(
 
     It keeps the last step's factors unless told to start `afresh`. Returns its iterations, or 0.
     """
-    solver, read, ends, forces = radau.solver, radau.read, radau.ends, radau.forces
+    solver, read = radau.solver, radau.read
     _fill_stages(radau)
     if afresh:
         linearise(system, frames, solver.values, radau.rows[_MIDDLE], t + NODES[_MIDDLE] * h)
@@ -156,16 +191,12 @@ def converge(
         find_responses(radau.unbalance, solver)
         radau.rate = 1.0
     begin_step(radau.unbalance, frames, solver, radau.start, t, h)
-    for i in range(len(forces)):
-        forces[i] = 0.0
-    for e in range(radau.of_devices, len(ends)):
-        weight = solver.weights[e] * solver.values[solver.sources[e]]
-        forces[ends[e, 0]] += weight * radau.start[ends[e, 1]]
+    _eliminate_circuit(radau, count)
     for i in range(len(read)):
         store(radau.split, PARTS * i, apply(TO_SPLIT, radau.changes, PARTS * i, 1))
     previous = np.inf
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        _iterate(system, frames, radau, t, h, count)
+        _iterate(system, frames, radau, t, h)
         for i in range(len(read)):
             new = apply(FROM_SPLIT, solver.x, PARTS * read[i, 0], 1)
             gap = times_plus(number(radau.changes, i), -1.0, new)
@@ -180,6 +211,7 @@ def converge(
         if iteration == 2:  # the first has solved the circuit exactly, which flatters this ratio
             rate = max(rate, _LEAST_RATE)
         if size < enough or size * rate < enough * (1 - rate):
+            backward(solver, 0, radau.first)
             return iteration
         if not (rate < 0.8 and size < np.inf):
             return 0

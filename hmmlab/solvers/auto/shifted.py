@@ -2,7 +2,8 @@
 
 The order of elimination is chosen once, by SuperLU, and the pivots stay on the diagonal. That is
 safe for a shift in the right half-plane, where a passive circuit's matrix is positive real. The
-zero sequence comes last, so that it can be left out while it is dead.
+zero sequence comes last, so that it can be left out while it is dead. First come the unknowns that
+are eliminated before any device reaches them, which Newton's iterations can pass over.
 """
 
 from __future__ import annotations
@@ -10,6 +11,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
 from hmmlab.circuit.jacobian import Jacobian
@@ -36,7 +39,8 @@ _ONE, _CONJUGATE = np.repeat([[1.0, 0.0], [1.0, -1.0]], SHIFTS, axis=1)
 
 class Shifted(Struct):
     unknowns: np.ndarray  # where each lies in the state vector, in the order of elimination
-    turning: int  # so many come before the zero sequence
+    linear: int  # so many come before the first that a device reaches
+    turning: int  # and so many before the zero sequence
     moving: np.ndarray  # 1 for a state, 0 for a port
     values: np.ndarray  # the Jacobian's
     sources: np.ndarray
@@ -54,22 +58,24 @@ class Shifted(Struct):
     spare: np.ndarray
 
 
-def shifted(jacobian: Jacobian, zeros: int, states: np.ndarray, like: Shifted | None) -> Shifted:
+def shifted(
+    jacobian: Jacobian, zeros: int, states: np.ndarray, touched: np.ndarray, like: Shifted | None
+) -> Shifted:
     """The solver for this Jacobian, in the order of `like` if that one's factors have room.
 
-    The zero sequence is the entries from `zeros` on.
+    The zero sequence is the entries from `zeros` on. The devices read or write those `touched`.
     """
     mass, entries = jacobian.extra_mass, len(jacobian.rows)
     ends = np.array([np.append(jacobian.rows, mass.row), np.append(jacobian.columns, mass.col)])
     pattern: tuple[Any, ...] | None
-    pattern = None if like is None else (like.unknowns, like.starts, like.columns)
-    places = None if pattern is None else _places(ends, *pattern)
+    pattern = None if like is None else (like.linear, like.unknowns, like.starts, like.columns)
+    places = None if pattern is None else _places(ends, *pattern[1:])
     if pattern is None or places is None:
         wanted = np.flatnonzero(np.bincount(np.append(ends, states)))
-        pattern = _ordered(ends, wanted, zeros)
-        places = _places(ends, *pattern)
+        pattern = _ordered(ends, wanted, zeros, touched)
+        places = _places(ends, *pattern[1:])
     assert places is not None
-    unknowns, starts, columns = pattern
+    linear, unknowns, starts, columns = pattern
     moving = np.zeros(len(unknowns))
     moving[positions(unknowns)[states]] = 1.0
     matrices = np.zeros((2, len(columns)))
@@ -77,6 +83,7 @@ def shifted(jacobian: Jacobian, zeros: int, states: np.ndarray, like: Shifted | 
     matrices[0, starts[1 : len(unknowns) + 1] - 1] += moving
     return Shifted(
         unknowns,
+        linear,
         int((unknowns < zeros).sum()),
         moving,
         jacobian.values,
@@ -94,8 +101,10 @@ def shifted(jacobian: Jacobian, zeros: int, states: np.ndarray, like: Shifted | 
     )
 
 
-def _ordered(ends: np.ndarray, unknowns: np.ndarray, last: int) -> tuple[Any, ...]:
-    """The unknowns by minimum degree, but those from `last` on at the end; the factors' pattern."""
+def _ordered(
+    ends: np.ndarray, unknowns: np.ndarray, last: int, touched: np.ndarray
+) -> tuple[Any, ...]:
+    """`Shifted.linear`, the unknowns by minimum degree within each part, the factors' pattern."""
     size, own = len(unknowns), np.arange(len(unknowns))
     rows, columns = positions(unknowns)[ends]
     # In an M-matrix nothing cancels, so its factors show every entry that can fill.
@@ -104,12 +113,25 @@ def _ordered(ends: np.ndarray, unknowns: np.ndarray, last: int) -> tuple[Any, ..
     options = {"SymmetricMode": True, "Equil": False}
     lu = splu(model, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
     unknowns = unknowns[np.argsort(lu.perm_c)]
-    order = np.argsort(unknowns >= last, kind="stable")
-    place = positions(order)
-    lower, upper = (_keys(place[x.rows], place[x.columns], size) for x in map(listed, (lu.L, lu.U)))
-    rows, columns = np.divmod(np.sort(np.append(lower, upper[upper >= size * size])), size)
+    factors = listed(lu.L).plus(listed(lu.U))
+    reached = _reached(factors, np.flatnonzero(np.isin(unknowns, touched, kind="table")), size)
+    parts = np.where(unknowns >= last, 2, reached)
+    order = np.argsort(parts, kind="stable")
+    place, kept = positions(order), factors.rows != factors.columns
+    keys = _keys(place[factors.rows[kept]], place[factors.columns[kept]], size)
+    rows, columns = np.divmod(np.sort(np.append(keys, _keys(own, own, size))), size)
     found = unknowns[order], rows.searchsorted(np.arange(2 * size + 1)), columns
-    return tuple(array.astype(np.uint32) for array in found)
+    return int((parts == 0).sum()), *(array.astype(np.uint32) for array in found)
+
+
+def _reached(factors: Triplets, first: np.ndarray, size: int) -> np.ndarray:
+    """Whether each unknown is one of the `first`, or their elimination leads to it."""
+    earlier, later = np.minimum(*factors[:2]), np.maximum(*factors[:2])
+    links = np.append(earlier, np.full(len(first), size)), np.append(later, first)
+    graph = sparse.csr_array((np.ones(len(links[0])), links), (size + 1, size + 1))
+    reached = np.zeros(size + 1, dtype=bool)
+    reached[breadth_first_order(graph, size, return_predecessors=False)] = True
+    return reached[:size]
 
 
 def positions(unknowns: np.ndarray) -> np.ndarray:
@@ -206,7 +228,7 @@ def factorise(solver: Shifted, shifts: np.ndarray, scale: float, count: int) -> 
 
 
 @inlined
-def _remainder(solver: Shifted, i: int, first: int, stop: int) -> Any:
+def residual(solver: Shifted, i: int, first: int, stop: int) -> Any:
     """x[i], less the product of these entries of its row with x."""
     by_re = by_im = times(number(_ONE, 0), 0.0)
     for e in range(first, stop):
@@ -216,14 +238,26 @@ def _remainder(solver: Shifted, i: int, first: int, stop: int) -> Any:
 
 
 @internal
-def solve(solver: Shifted, count: int) -> None:
-    """In place, in `solver.x`."""
-    x, lower, upper = solver.x, solver.starts, solver.starts[len(solver.x) :]
-    for i in range(count):
-        pivot = lower[i + 1] - np.uint32(1)
-        store(x, PARTS * i, product(solver.factors, pivot, _remainder(solver, i, lower[i], pivot)))
-    for i in range(count - 1, -1, -1):
-        store(x, PARTS * i, _remainder(solver, i, upper[i], upper[i + 1]))
+def forward(solver: Shifted, starts: np.ndarray, first: int, stop: int) -> None:
+    """Substitute in these rows of L, each from its entry in `starts` on."""
+    for i in range(first, stop):
+        pivot = solver.starts[i + 1] - np.uint32(1)
+        left = residual(solver, i, starts[i], pivot)
+        store(solver.x, PARTS * i, product(solver.factors, pivot, left))
+
+
+@internal
+def backward(solver: Shifted, first: int, stop: int) -> None:
+    upper = solver.starts[len(solver.x) :]
+    for i in range(stop - 1, first - 1, -1):
+        store(solver.x, PARTS * i, residual(solver, i, upper[i], upper[i + 1]))
+
+
+@internal
+def solve(solver: Shifted, first: int, stop: int) -> None:
+    """In place, in `solver.x`, for unknowns that no earlier one acts on."""
+    forward(solver, solver.starts, first, stop)
+    backward(solver, first, stop)
 
 
 @internal

@@ -62,7 +62,7 @@ def find_responses(unbalance: Unbalance, solver: Shifted) -> None:
         for entry in range(unbalance.entries.size):
             for lane in range(SHIFTS):
                 x[unbalance.entries.flat[entry], lane] += unbalance.pushes[force, entry]
-        solve(solver, count)
+        solve(solver, 0, count)
         for i in range(count):
             store(unbalance.responses[force], PARTS * i, number(x, i))
 
