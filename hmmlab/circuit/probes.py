@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmlab.circuit.assembly import Equations, Terms
 from hmmlab.circuit.interval import SwitchingInterval
-from hmmlab.circuit.packing import Entries, entries
+from hmmlab.circuit.packing import Entries, entries, interleaved
 from hmmlab.circuit.system import System
 from hmmlab.circuit.triplets import NOTHING, Triplets
 
@@ -92,6 +92,7 @@ class Probes:
         counts = np.bincount(ports, minlength=max(terms.ports.max(), ports.max()) + 2)
         term = np.arange(len(terms.ports)).repeat(each := counts[terms.ports])
         shift = counts.cumsum()[terms.ports] - each.cumsum()
-        read = ports.argsort(kind="stable")[shift[term] + np.arange(len(term))]
+        order = interleaved(len(term))
+        term, read = term[order], ports.argsort(kind="stable")[shift[term[order]] + order]
         values = sign * factors[read] * terms.values[term]
         return Triplets(probes[read] + terms.parts[term], terms.columns[term], values)

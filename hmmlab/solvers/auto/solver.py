@@ -53,6 +53,7 @@ class Auto(Solver):
             switches_of(system, self.tol),
             Monitor(self.oscillations, periods),
         )
+        self._work.series.tail_allowance = tuning.TAIL_ALLOWANCE
         self._gears: Gears | None = None
         self._first: Gears | None = None  # a cleared fault brings its circuit back
 

@@ -32,12 +32,13 @@ FIRST_DELAY, LONGEST_DELAY = 2, 60
 
 # While the circuit rings, a higher order costs more in the devices' products than its steps gain.
 MICRO_ORDER = 20
+TAIL_ALLOWANCE = 30.0  # times `taylor`'s: what those products leave out stays near 1 % of `tol`
 
 # Changing gear. Costs are in micro-steps.
 IMPLICIT_COST = 6  # of one attempt at an implicit step
 FORCE_COST = 7  # more in an unbalance, times its forces cubed over the state vector's length
 MOST_CREDIT = 12.0  # attempts that may be lost before the micro gear takes over
-WINDOW_STEPS = 12  # over which the ringing is measured: several periods of the fastest
+WINDOW_STEPS = 10  # over which the ringing is measured: several periods of the fastest
 USUAL_MICRO_STEP = 2.2e-4  # s, until one has been taken
 
 # The stability monitor. A growth rate moves with the operating point, so what can grow unseen goes
