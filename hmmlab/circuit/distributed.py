@@ -16,7 +16,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # which loads `optimize` and `special` only once they are used
 
 from hmmlab.circuit.circuit import FROM_SERIES, FROM_SHUNT, NO_PORT, Circuit, Origin
 from hmmlab.circuit.paths import add_paths, paths
@@ -67,7 +67,7 @@ def _family(first: int, count: int) -> tuple[np.ndarray, np.ndarray, float]:
     numbers = first + 2.0 * np.arange(count)
     angles, capacitors = np.pi * numbers, 2 / (np.pi * numbers) ** 2
     rest = (numbers[-1] if count else first) / 2
-    whole, second, third = (2 * special.zeta(n, rest) / (2 * np.pi) ** n for n in (2, 4, 6))
+    whole, second, third = (2 * scipy.special.zeta(n, rest) / (2 * np.pi) ** n for n in (2, 4, 6))
     if not count:
         return angles, capacitors, 2 * whole
     angles[-1], capacitors[-1] = np.sqrt(second / third), second**2 / third
@@ -86,7 +86,7 @@ def _highest(first: int, count: int) -> float:
         waves = np.sum(capacitors / (1 - (angle / angles) ** 2))
         return end + 2 * waves - 2 * (first == 2) / angle**2
 
-    return optimize.brentq(susceptance, angles[-1] * (1 + 1e-9), 4 * angles[-1])
+    return scipy.optimize.brentq(susceptance, angles[-1] * (1 + 1e-9), 4 * angles[-1])
 
 
 def _count(first: int, angle: float) -> int:

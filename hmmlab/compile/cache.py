@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import hashlib
 import os
 import signal
@@ -53,13 +54,20 @@ _INTERRUPT = _Interrupt()
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
-    """Runs the stopwatch, and holds Ctrl-C back until `pass_on_interrupt` or the end.
+    """Runs the stopwatch, stops the garbage collector, and holds Ctrl-C back until
+    `pass_on_interrupt` or the end.
 
     LLVM calls back into Python, where an exception would be printed and lost.
     """
     usual = signal.getsignal(signal.SIGINT)
     outermost = threading.current_thread() is threading.main_thread() and not _INTERRUPT.held
     with Stopwatch.running(), contextlib.ExitStack() as stack:
+        if gc.isenabled():  # it would search millions of objects, again and again
+            gc.disable()
+            stack.callback(gc.enable)
+            if not gc.get_freeze_count():  # these two make them all old, with no search
+                stack.callback(gc.unfreeze)
+                stack.callback(gc.freeze)
         if outermost and callable(usual):
 
             def hold(number: int, frame: FrameType | None) -> None:

@@ -8,7 +8,6 @@ LLVM's form until an entry point links it.
 from __future__ import annotations
 
 import contextlib
-import gc
 from collections.abc import Iterator
 from typing import Any
 
@@ -168,12 +167,6 @@ def linked_once() -> Iterator[None]:
     """Within this, only entry points become machine code. Other users of numba wait."""
     target, typing = cpu_target.target_context, cpu_target.typing_context
     with global_compiler_lock, contextlib.ExitStack() as stack:
-        if gc.isenabled():  # it would search millions of objects, again and again
-            gc.disable()
-            stack.callback(gc.enable)
-            if not gc.get_freeze_count():  # these two make them all old, with no search
-                stack.callback(gc.unfreeze)
-                stack.callback(gc.freeze)
         target.refresh()  # numba's own runtime does need machine code
         codegen = target.codegen()
         set_env, resolve = codegen.set_env, typing.resolve_function_type

@@ -29,7 +29,9 @@ _CHOPPED = (
 
 
 def described(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
-    return xr.Variable(dims, values, {"units": units, "long_name": long_name}, fastpath=True)
+    # Anything but an array would have xarray import Dask, to see whether it is one of Dask's.
+    attributes = {"units": units, "long_name": long_name}
+    return xr.Variable(dims, np.asarray(values), attributes, fastpath=True)
 
 
 def assembled(

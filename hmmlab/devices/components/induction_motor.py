@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 
-from scipy.optimize import brentq
+import scipy  # which loads `optimize` only once it is used
 
 from hmmlab.devices.base import Angle, Component, Current, Parameter, State, Value
 from hmmlab.devices.blocks import inductor, integrate, maximum
@@ -106,4 +106,6 @@ class InductionMotor(Component):
                 f"InductionMotor: mw is {power:.3g} times its mva, beyond its pull-out torque. At "
                 f"{abs(voltage):.3g} pu it can draw no more than {limit:.3g} times its mva"
             )
-        return brentq(lambda s: drawn(s) - power, -pull_out, pull_out, xtol=1e-15) if power else 0.0
+        if not power:
+            return 0.0
+        return scipy.optimize.brentq(lambda s: drawn(s) - power, -pull_out, pull_out, xtol=1e-15)
