@@ -146,16 +146,12 @@ def _lengthen(implicit: Implicit, cycles: float, error: float) -> None:
 
 @internal
 def _live_unknowns(system: CompiledSystem, implicit: Implicit) -> int:
+    """Also sets where the step's polynomial ends."""
     radau, layout = implicit.radau, system.layout
-    if len(radau.unbalance.pushes) or radau.solver.turning == len(radau.forces):
-        return len(radau.forces)
-    if active_end(system, radau.start, DEAD_ZERO_SEQUENCE * implicit.tol) > layout.zeros:
-        return len(radau.forces)
-    for k in range(STAGES + 1):
-        zeros = radau.table[k, layout.zeros : layout.guards]
-        for i in range(len(zeros)):
-            zeros[i] = 0.0
-    return radau.solver.turning
+    implicit.step.end = layout.guards
+    if not (len(radau.unbalance.pushes) or radau.solver.turning == len(radau.forces)):
+        implicit.step.end = active_end(system, radau.start, DEAD_ZERO_SEQUENCE * implicit.tol)
+    return len(radau.forces) if implicit.step.end > layout.zeros else radau.solver.turning
 
 
 @internal
@@ -217,7 +213,11 @@ def _step(system: CompiledSystem, implicit: Implicit, recorder: Recorder, stop: 
             continue
         allowed = STEP_ERROR * (share if implicit.size <= usual else LEAP_ERROR) * implicit.tol
         seventh = SEVENTH if STEP_CYCLES[implicit.size] <= SHORT_STEP else 0.0
-        error = fit_states(radau, weights, count, seventh) / allowed if iterations else 100.0
+        error = (
+            fit_states(radau, weights, implicit.step.end, seventh) / allowed
+            if iterations
+            else 100.0
+        )
         if error <= 1:
             error = max(error, find_roots(system, frames, switches, radau, t, h))
         if not error <= 1 and implicit.size > usual:

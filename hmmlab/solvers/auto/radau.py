@@ -73,7 +73,6 @@ class Radau(Struct):
     ends: np.ndarray
     of_devices: int
     places: np.ndarray  # for each entry of the state vector, which unknown it is; -1 if none
-    turning_end: int  # of the entries that are unknowns while the zero sequence is dead
     tile: np.ndarray  # room for eight numbers
     changes: np.ndarray  # (entry of `read`, stage), from the start
     split: np.ndarray  # their split form
@@ -109,7 +108,6 @@ def radau_of(linearised: Linearised) -> Radau:
         np.column_stack([position[jacobian.rows], columns]).astype(np.uint32),
         count,
         np.pad(position, (0, system.layout.guards - len(position)), constant_values=-1),
-        system.layout.zeros if solver.turning < len(solver.unknowns) else system.layout.guards,
         aligned(STAGES, PARTS),
         changes,
         split,
@@ -220,20 +218,19 @@ def converge(
 
 
 @internal
-def fit_states(radau: Radau, weights: np.ndarray, count: int, seventh: float) -> float:
-    """Fill the table. Returns the largest weight of a state's last Legendre polynomial.
+def fit_states(radau: Radau, weights: np.ndarray, end: int, seventh: float) -> float:
+    """Fill the table to `end`. Returns the largest weight of a state's last Legendre polynomial.
 
     That is about the error within the step, and a third of any ringing that the step drops. At one
     phase of the ringing it is zero, so the weight of the one before counts too, times `seventh`.
     """
     solver, table, tile, width = radau.solver, radau.table, radau.tile, len(radau.start)
     copy(radau.start, table[0])
-    end = len(radau.places) if count > solver.turning else radau.turning_end
     for first in range(0, end, STAGES):
         for j in range(STAGES):
             i = radau.places[first + j]
             powers = apply(SPLIT_TO_POWERS, solver.x, PARTS * max(i, 0), 1)
-            store(tile, PARTS * j, times(powers, 1.0 if 0 <= i < count else 0.0))
+            store(tile, PARTS * j, times(powers, 1.0 if i >= 0 else 0.0))
         store_transposed(table, width + first, width, tile)
     errors = radau.rows[STAGES]
     for at in range(end):
