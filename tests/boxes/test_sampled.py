@@ -38,10 +38,15 @@ def states(result, generator, role="stabilizer"):
     return {name.removeprefix(prefix): result.states.sel(state=name).values for name in own}
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_each_device_samples_at_its_own_period(method):
-    periods = {"1:1": 0.02, "2:1": 1 / 30, "3:1": 0.25}
-    grid = hl.load("kundur")
+FEW = "kundur", {"1:1": 0.02, "2:1": 1 / 30, "3:1": 0.25}
+MANY = "ieee39", {f"{bus}:1": 0.005 * (bus - 28) for bus in range(30, 40)}  # over eight lanes
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "periods"), [*((method, *FEW) for method in METHODS), ("auto", *MANY)]
+)
+def test_each_device_samples_at_its_own_period(method, name, periods):
+    grid = hl.load(name)
     for generator, period in periods.items():
         grid = grid.with_device(generator, Signals(period=period))
     study = hl.Scenario(grid, [hl.Fault(8, at=0.0213, duration=0.05)], 1.4)

@@ -10,6 +10,7 @@ from hmmlab import BranchTrip, CurrentInjection, Fault, GeneratorTrip, LoadOutag
 from hmmlab.results.compare import errors
 from hmmlab.simulation import driver
 from hmmlab.solvers.auto import tuning
+from hmmlab.workbook.benchmark import public
 
 pytestmark = pytest.mark.filterwarnings("error::hmmlab.OscillationWarning")
 
@@ -57,6 +58,25 @@ def test_it_follows_full_emt_and_skips_most_of_it(name):
     assert errors(result, full).within(1e-3, 1e-3, 2e-5)
     assert result.resolved.mean() < 0.5
     assert float(result.resolved.mean()) == pytest.approx(result.micro_time / 4, abs=0.01)
+
+
+def test_ringing_is_not_dropped_at_a_phase_at_which_the_error_estimate_is_zero(monkeypatch):
+    """The zero sequence rings at 600 Hz in one mode, and the middle gear follows it."""
+    monkeypatch.setattr(tuning, "WINDOW_STEPS", 6)
+    worst = 0.0
+    for cycles in np.linspace(4, 5, 24):
+        study = hl.Scenario(hl.load("kundur_ibr"), [Fault(8, 0.01, cycles / 60)], 0.35)
+        runs = (hl.simulate(study, m, 4.3e-4, ["bus_voltage"]) for m in ("auto", "taylor"))
+        worst = max(worst, errors(*runs).voltage)
+    assert worst < 3.5e-4
+
+
+def test_an_unloaded_branch_does_not_hold_it_in_the_micro_gear(shared, monkeypatch):
+    """Its current is so small that the micro-steps' own error could pass for ringing."""
+    monkeypatch.setattr(tuning, "MICRO_ORDER", 18)
+    monkeypatch.setattr(tuning, "WINDOW_STEPS", 16)
+    study = hl.Scenario(public.grid("activsg200", shared / "cases"), [Fault(66, 1.0, 0.06)], 3.0)
+    assert hl.simulate(study, sample=0.1).micro_time < 0.3
 
 
 LASTING = {

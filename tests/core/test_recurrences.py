@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import hmmlab as hl
+from hmmlab.circuit import groups
 from hmmlab.circuit.compiled import field
 from hmmlab.circuit.frames import frames_of
 from hmmlab.circuit.initial import initial_interval
+from hmmlab.circuit.interval import SwitchingInterval
 from hmmlab.circuit.system import System
-from hmmlab.compile.kernels import assembly
+from hmmlab.compile.kernels import assembly, widths
 from hmmlab.compile.pointwise import KEEP
 from hmmlab.devices import (
     Parameter,
@@ -25,6 +27,7 @@ from hmmlab.devices import (
 )
 from hmmlab.solvers import taylor
 from hmmlab.solvers.auto.linear import Linearised
+from hmmlab.solvers.hmm import solver as hmm
 
 SPEED = 100.0
 # Each state's start, its rate by x, and its solution, with s = SPEED × time.
@@ -122,6 +125,37 @@ def test_the_tails_that_products_leave_out_are_negligible(event, monkeypatch):
     assert abs(pruned - exact).max() < 3e-5
     whole = hl.simulate(study, "taylor", step=1e-4, defect=1e-30).bus_voltage
     assert 0 < abs(fixed - whole).max() < 1e-5
+
+
+def test_in_the_windows_of_hmm_they_are_far_below_its_own_error(monkeypatch):
+    study = hl.scenario("S1")
+    pruned, exact = (hl.simulate(study, method).bus_voltage for method in ("hmm", "taylor"))
+    monkeypatch.setattr(hmm, "_TAIL_ALLOWANCE", 1e-9)
+    whole = hl.simulate(study, "hmm").bus_voltage
+    assert 0 < abs(pruned - whole).max() < abs(whole - exact).max() / 20
+
+
+@pytest.mark.skipif(len(widths()) < 2, reason="this processor has blocks of one width only")
+def test_wide_and_narrow_blocks_of_devices_give_the_same_run(monkeypatch):
+    study = hl.Scenario(hl.load("ieee39_ibr"), [hl.Fault(16, 0.01, 0.05)], 0.2)
+    found = []
+    for width in widths():
+        monkeypatch.setattr(groups, "widths", lambda width=width: (width,))
+        assert {group.lanes for group in System(study.grid).groups} == {width}
+        found.append(hl.simulate(study, "taylor", defect=1e-6).bus_voltage)
+    assert abs(found[0] - found[1]).max() < 1e-7
+
+
+@pytest.mark.parametrize("phases", ["a", "bc", "abc"])
+def test_the_packed_circuit_gives_the_rates_of_its_matrices(phases):
+    grid = hl.load(hl.example("valley.raw"), dyr=hl.example("valley.dyr"))
+    system = System(grid, [hl.Fault(6, 0.1, 0.1, phases=phases)])
+    interval = SwitchingInterval(system, system.topology(0.15), 5e-7)
+    state, rates, own = system.initial_state(), system.initial_state(), system.elements.ravel()
+    state[own] += np.random.default_rng(0).standard_normal(len(own))
+    field(interval.compiled, state, rates, 0.0, KEEP)
+    right = (interval.matrix @ state)[own]
+    assert (interval.mass @ rates)[own] == pytest.approx(right, abs=1e-9 * abs(right).max())
 
 
 def test_the_jacobian_is_the_derivative_of_the_vector_field():
