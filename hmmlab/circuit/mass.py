@@ -42,7 +42,8 @@ def minimum_degree(ends: Any, size: int) -> np.ndarray:
     """An order in which to eliminate the nodes of the graph whose links have these ends."""
     if not size:
         return _NONE
-    links = Triplets(*(np.asarray(end, dtype=int) for end in ends), np.ones(len(ends[0])))
+    first, second = np.asarray(ends, dtype=int)
+    links = Triplets(first, second, np.ones(len(first)))
     links, own = links.plus(links.transposed()), np.arange(size)
     dominant = links.plus(Triplets(own, own, 1.0 + np.bincount(links.rows, minlength=size)))
     options = {"SymmetricMode": True}

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from hmmlab.results.channels import INNER, Channels
@@ -32,26 +31,6 @@ def described(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable
     # Anything but an array would have xarray import Dask, to see whether it is one of Dask's.
     attributes = {"units": units, "long_name": long_name}
     return xr.Variable(dims, np.asarray(values), attributes, fastpath=True)
-
-
-def assembled(
-    variables: dict[str, xr.Variable],
-    coordinates: dict[str, xr.Variable],
-    attributes: dict[str, Any],
-) -> xr.Dataset:
-    """As `xr.Dataset` gives it, without the aligning and copying that take most of its time."""
-    found, indexes = {**variables, **coordinates}, dict[str, xr.Index]()
-    for name, labels in coordinates.items():
-        if labels.dims == (name,):
-            index = pd.Index(labels.data, name=name)
-            indexes[name] = xr.indexes.PandasIndex(index, name, labels.dtype)
-            found |= indexes[name].create_variables({name: labels})
-    try:
-        return xr.Dataset._construct_direct(
-            found, set(coordinates), attrs=attributes, indexes=indexes
-        )
-    except (AttributeError, TypeError):  # it is private, and a later xarray may lack it
-        return xr.Dataset(variables, coordinates, attributes)
 
 
 def gears(solver: Solver) -> xr.Variable:

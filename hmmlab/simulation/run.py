@@ -21,7 +21,7 @@ from hmmlab.errors import OscillationWarning, SimulationError
 from hmmlab.grid.relays.relay import Relay
 from hmmlab.grid.schedule import Schedule
 from hmmlab.results.channels import Channels
-from hmmlab.results.dataset import assembled, described, gears, waveforms
+from hmmlab.results.dataset import described, gears, waveforms
 from hmmlab.results.selection import selected
 from hmmlab.results.storage import FORMAT_VERSION
 from hmmlab.simulation import provenance
@@ -184,7 +184,7 @@ class Run:
         }
         if impossible := impossible_states(solver):
             attributes["doubt"] = f"{impossible} {attributes.get('doubt', '')}".strip()
-        result = assembled(variables | kept, coordinates | labels, attributes)
+        result = xr.Dataset(variables | kept, coordinates | labels, attributes)
         result.attrs["ringing"] = ringing(result, study.grid) if finished else ""
         result.attrs["wall_time"] = working_time() - self._started
         return result

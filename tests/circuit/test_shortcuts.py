@@ -1,14 +1,12 @@
-"""What stands in for a slower function of scipy or xarray gives what that function does."""
+"""What stands in for a slower function of scipy gives what that function does."""
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from hmmlab.circuit.triplets import Local, Triplets
 from hmmlab.grid.islands import joined
-from hmmlab.results.dataset import assembled, described
 
 SIZE = 40
 
@@ -43,17 +41,3 @@ def test_the_connected_parts_are_numbered_as_scipy_does(count):
     graph = sparse.csr_array((np.ones(count), (first, second)), (SIZE, SIZE))
     right = connected_components(graph, directed=False)[1]
     np.testing.assert_array_equal(joined(first, second, SIZE), right)
-
-
-def test_an_assembled_dataset_is_the_constructors():
-    variables = {"speed": described(("time", "machine"), np.ones((3, 2)), "pu", "speed")}
-    coordinates = {
-        "time": described("time", np.arange(3.0), "s", "time"),
-        "machine": described("machine", np.array(["1:1", "20:1"]), "1", "machine"),
-        "pole": described("pole", np.array([], str), "1", "pole"),
-        "mva": described("machine", [100, 200], "MVA", "rating"),
-    }
-    found, right = (make(variables, coordinates, {"name": "x"}) for make in (assembled, xr.Dataset))
-    xr.testing.assert_identical(found, right)
-    assert repr(found) == repr(right)
-    assert found.sel(machine="20:1").mva == 200
