@@ -36,7 +36,7 @@ class Entries(Struct):
 class Packed(Struct):
     """The rows of one sequence: α and β, or zero."""
 
-    diagonal: np.ndarray  # (slice, 2, element, part): on the part itself, and on the other
+    diagonal: np.ndarray  # (slice, part, element, part): on the part itself, then on the other
     lengths: np.ndarray  # how many entries each slice has
     columns: np.ndarray  # (entry, element)
     weights: np.ndarray  # (entry, element, part)

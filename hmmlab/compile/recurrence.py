@@ -5,8 +5,8 @@ The inner sums of all products are formed first, together, so that they share th
 fill the vector pipeline; what remains is straight-line code.
 
 The middle of an inner sum is a product of the two series' tails. Once the ringing at a block's
-devices has died, that is far below the defect, and it is left out. It is for as long as the squares
-of all terms, each times the kernel's argument `t` at its order, sum to less than 1.
+devices has died, that is far below the defect, and it is left out. That holds while the squares of
+all terms so far, each times the kernel's argument `t` at its order, sum to less than 1.
 """
 
 from __future__ import annotations

@@ -17,8 +17,9 @@ from hmmlab.circuit.system import System
 from hmmlab.circuit.unbalanced import remainder
 from hmmlab.compile import lanes
 from hmmlab.devices import Speed
+from hmmlab.solvers.auto.ordering import positions
 from hmmlab.solvers.auto.search import Mode, ModeSearch
-from hmmlab.solvers.auto.shifted import Shifted, positions, shifted
+from hmmlab.solvers.auto.shifted import Shifted, shifted
 from hmmlab.solvers.auto.sidebands import BANDS, with_sidebands
 
 _SPEED_SCALE = 50.0  # a swing's angle over its speed

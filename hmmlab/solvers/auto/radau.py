@@ -21,6 +21,7 @@ from hmmlab.compile.lanes import FIELD
 from hmmlab.compile.pointwise import KEEP
 from hmmlab.compile.structs import Struct
 from hmmlab.solvers.auto.linear import Linearised
+from hmmlab.solvers.auto.ordering import positions
 from hmmlab.solvers.auto.shifted import (
     PARTS,
     Shifted,
@@ -28,7 +29,6 @@ from hmmlab.solvers.auto.shifted import (
     factorise,
     forward,
     number,
-    positions,
     residual,
     solve,
 )

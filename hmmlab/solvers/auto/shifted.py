@@ -1,9 +1,7 @@
 """Solves (shift · mass - Jacobian) x = b for four complex shifts at once, one a lane.
 
-The order of elimination is chosen once, by SuperLU, and the pivots stay on the diagonal. That is
-safe for a shift in the right half-plane, where a passive circuit's matrix is positive real. The
-zero sequence comes last, so that it can be left out while it is dead. First come the unknowns that
-are eliminated before any device reaches them, which Newton's iterations can pass over.
+The pivots stay on the diagonal. That is safe for a shift in the right half-plane, where a passive
+circuit's matrix is positive real.
 """
 
 from __future__ import annotations
@@ -11,14 +9,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
-from scipy.sparse.linalg import splu
 
 from hmmlab.circuit.jacobian import Jacobian
 from hmmlab.circuit.layout import aligned
-from hmmlab.circuit.mass import listed
-from hmmlab.circuit.triplets import Triplets
 from hmmlab.compile.intrinsics import (
     inverse,
     join,
@@ -31,6 +24,7 @@ from hmmlab.compile.intrinsics import (
 )
 from hmmlab.compile.jit import inlined, internal
 from hmmlab.compile.structs import Struct
+from hmmlab.solvers.auto.ordering import Ordering, ordered, positions
 
 # Each number is eight doubles: the real parts, then the imaginary parts.
 SHIFTS, PARTS = 4, 8
@@ -38,9 +32,13 @@ _ONE, _CONJUGATE = np.repeat([[1.0, 0.0], [1.0, -1.0]], SHIFTS, axis=1)
 
 
 class Shifted(Struct):
-    unknowns: np.ndarray  # where each lies in the state vector, in the order of elimination
-    linear: int  # so many come before the first that a device reaches
-    turning: int  # and so many before the zero sequence
+    """It begins with an `Ordering`. The diagonal of L holds the inverses of the pivots."""
+
+    unknowns: np.ndarray
+    linear: int
+    turning: int
+    starts: np.ndarray
+    columns: np.ndarray
     moving: np.ndarray  # 1 for a state, 0 for a port
     values: np.ndarray  # the Jacobian's
     sources: np.ndarray
@@ -48,10 +46,6 @@ class Shifted(Struct):
     places: np.ndarray  # of the Jacobian's entries among `factors`
     mass_ends: np.ndarray  # (entry, 2): the unknowns of its row and column, for the extra mass
     mass_weights: np.ndarray
-    # The rows of L, each ending in its pivot's inverse; then those of U, without its diagonal of 1.
-    # They lie apart so that each half of a solve reads only its own from memory.
-    starts: np.ndarray
-    columns: np.ndarray
     factors: np.ndarray
     matrices: np.ndarray  # the mass and the negated Jacobian, in the places of the factors
     x: np.ndarray  # (unknown, PARTS): b before `solve`, x after it
@@ -61,30 +55,22 @@ class Shifted(Struct):
 def shifted(
     jacobian: Jacobian, zeros: int, states: np.ndarray, touched: np.ndarray, like: Shifted | None
 ) -> Shifted:
-    """The solver for this Jacobian, in the order of `like` if that one's factors have room.
-
-    The zero sequence is the entries from `zeros` on. The devices read or write those `touched`.
-    """
+    """The solver for this Jacobian, in the order of `like` if that one's factors have room."""
     mass, entries = jacobian.extra_mass, len(jacobian.rows)
     ends = np.array([np.append(jacobian.rows, mass.row), np.append(jacobian.columns, mass.col)])
-    pattern: tuple[Any, ...] | None
-    pattern = None if like is None else (like.linear, like.unknowns, like.starts, like.columns)
-    places = None if pattern is None else _places(ends, *pattern[1:])
-    if pattern is None or places is None:
-        wanted = np.flatnonzero(np.bincount(np.append(ends, states)))
-        pattern = _ordered(ends, wanted, zeros, touched)
-        places = _places(ends, *pattern[1:])
+    ordering = Ordering(*(getattr(like, name) for name in Ordering._fields)) if like else None
+    if not ordering or (places := ordering.places(ends)) is None:
+        ordering = ordered(ends, states, zeros, touched)
+        places = ordering.places(ends)
     assert places is not None
-    linear, unknowns, starts, columns = pattern
+    unknowns, _, _, starts, columns = ordering
     moving = np.zeros(len(unknowns))
     moving[positions(unknowns)[states]] = 1.0
     matrices = np.zeros((2, len(columns)))
     matrices[0] = np.bincount(places[entries:], mass.data, len(columns))
     matrices[0, starts[1 : len(unknowns) + 1] - 1] += moving
     return Shifted(
-        unknowns,
-        linear,
-        int((unknowns < zeros).sum()),
+        *ordering,
         moving,
         jacobian.values,
         jacobian.sources.astype(np.uint32),
@@ -92,68 +78,11 @@ def shifted(
         places[:entries],
         positions(unknowns)[ends[:, entries:].T].astype(np.uint32, order="C"),
         mass.data,
-        starts,
-        columns,
         aligned(len(columns), PARTS, filled=False),
         matrices,
         aligned(len(unknowns), PARTS),
         aligned(len(unknowns), PARTS),
     )
-
-
-def _ordered(
-    ends: np.ndarray, unknowns: np.ndarray, last: int, touched: np.ndarray
-) -> tuple[Any, ...]:
-    """`Shifted.linear`, the unknowns by minimum degree within each part, the factors' pattern."""
-    size, own = len(unknowns), np.arange(len(unknowns))
-    rows, columns = positions(unknowns)[ends]
-    # In an M-matrix nothing cancels, so its factors show every entry that can fill.
-    values = np.concatenate([-np.ones(len(rows)), np.bincount(rows, minlength=size) + 1e-3])
-    model = Triplets(np.append(columns, own), np.append(rows, own), values).matrix(size).T
-    options = {"SymmetricMode": True, "Equil": False}
-    lu = splu(model, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
-    unknowns = unknowns[np.argsort(lu.perm_c)]
-    factors = listed(lu.L).plus(listed(lu.U))
-    reached = _reached(factors, np.flatnonzero(np.isin(unknowns, touched, kind="table")), size)
-    parts = np.where(unknowns >= last, 2, reached)
-    order = np.argsort(parts, kind="stable")
-    place, kept = positions(order), factors.rows != factors.columns
-    keys = _keys(place[factors.rows[kept]], place[factors.columns[kept]], size)
-    rows, columns = np.divmod(np.sort(np.append(keys, _keys(own, own, size))), size)
-    found = unknowns[order], rows.searchsorted(np.arange(2 * size + 1)), columns
-    return int((parts == 0).sum()), *(array.astype(np.uint32) for array in found)
-
-
-def _reached(factors: Triplets, first: np.ndarray, size: int) -> np.ndarray:
-    """Whether each unknown is one of the `first`, or their elimination leads to it."""
-    earlier, later = np.minimum(*factors[:2]), np.maximum(*factors[:2])
-    links = np.append(earlier, np.full(len(first), size)), np.append(later, first)
-    graph = sparse.csr_array((np.ones(len(links[0])), links), (size + 1, size + 1))
-    reached = np.zeros(size + 1, dtype=bool)
-    reached[breadth_first_order(graph, size, return_predecessors=False)] = True
-    return reached[:size]
-
-
-def positions(unknowns: np.ndarray) -> np.ndarray:
-    """For each entry of the state vector, which unknown it is; -1 if none."""
-    position = np.full(int(unknowns.max()) + 1, -1)
-    position[unknowns] = np.arange(len(unknowns))
-    return position
-
-
-def _keys(rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
-    """Numbers that rise along the factors."""
-    return (rows + size * (columns > rows)) * size + columns
-
-
-def _places(
-    ends: np.ndarray, unknowns: np.ndarray, starts: np.ndarray, columns: np.ndarray
-) -> np.ndarray | None:
-    size, position = len(unknowns), positions(unknowns)
-    known = np.repeat(np.arange(2 * size), np.diff(starts)) * size + columns
-    wanted = _keys(position[ends[0]], position[ends[1]], size)
-    places = known.searchsorted(wanted).clip(max=len(known) - 1)
-    return places.astype(np.uint32) if (known[places] == wanted).all() else None
 
 
 @inlined

@@ -15,7 +15,8 @@ from hmmlab.circuit.unbalanced import Remainder
 from hmmlab.compile.intrinsics import store, times, times_plus
 from hmmlab.compile.jit import internal
 from hmmlab.compile.structs import Struct
-from hmmlab.solvers.auto.shifted import PARTS, SHIFTS, Shifted, number, positions, product, solve
+from hmmlab.solvers.auto.ordering import positions
+from hmmlab.solvers.auto.shifted import PARTS, SHIFTS, Shifted, number, product, solve
 from hmmlab.solvers.auto.tableau import FROM_SPLIT, NODES, SPLIT_TO_SLOPES, STAGES, TO_SPLIT, apply
 
 
