@@ -6,6 +6,7 @@ operation, and then back to the snapshot before it.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -37,6 +38,7 @@ class Relays:
         self, schedule: Schedule, armed: bool, buses: Sequence[int], start: float, end: float
     ) -> None:
         grid, self.operated = schedule.grid, dict(schedule.operated)
+        self._earlier, self._acting = schedule.operated, True
         self._relays = schedule.of(Relay, possible=True) if armed else {}
         self._start, self._end, self._rate = start, end, SAMPLES * grid.frequency
         places: dict[type[Measurement], dict[Any, None]] = defaultdict(dict)
@@ -105,9 +107,8 @@ class Relays:
         """`operate`, once there is a batch to read."""
         steps = recorder.micro_steps + recorder.macro_steps
         samples = self._sampler.cursor - self._batches[-1][0]
-        if recorder.time <= self._start or (
-            abs(steps - self._steps) < _BATCH_STEPS and samples < _BATCH_SAMPLES
-        ):
+        few = abs(steps - self._steps) < _BATCH_STEPS and samples < _BATCH_SAMPLES
+        if few or recorder.time <= self._start or not self._acting:
             return False
         self._steps = steps
         return self.operate()
@@ -146,6 +147,34 @@ class Relays:
             since[live] = np.where(past[-1], began[-1], np.inf)
             self._batches.append((last, since))
         return self.interruption < math.inf
+
+    @property
+    def last_action(self) -> float:
+        """When a relay that sets something off last operated in this run; -inf if none has."""
+        return max(self._actions().values(), default=-math.inf)
+
+    def for_another_run(self) -> Relays:
+        """A copy that only takes samples, of a run that repeats these operations."""
+        other = copy.copy(self)
+        other.operated, other._acting = dict(self._earlier), False
+        other._samples, other._batches = self._samples.copy(), self._batches[:1]
+        return other
+
+    def disagreement(self, other: Relays, end: float) -> str:
+        """Of those `for_another_run` that has come to `end`. One sample's delay is one too."""
+        while other.operate():
+            other.interruption = math.inf
+        ours, theirs = self._actions(), other._actions()
+        for label, _ in sorted([*ours.items(), *theirs.items()], key=lambda item: item[1]):
+            first, second = ours.get(label, math.inf), theirs.get(label, math.inf)
+            if first != second and min(first, second) + 2 / self._rate < end:
+                when = [f"at {t:.4f} s" if t < math.inf else "never" for t in (second, first)]
+                return f"has relay {label} operate {when[0]}, and this one {when[1]}"
+        return ""
+
+    def _actions(self) -> dict[str, float]:
+        own = (label for label in self.operated if label not in self._earlier)
+        return {label: self.operated[label] for label in own if self._relays[label].then}
 
     def frequencies(self, times: np.ndarray) -> np.ndarray:
         """Of the `buses`, by (time, bus)."""

@@ -105,9 +105,9 @@ class Run:
                 driver = self._after_operation(driver, relays)
         solver, checkpoints = driver.solver, driver.checkpoints
         solver.controllers.close()
-        if finished and (check := solver.verification(checkpoints.snapshots)):
+        if finished and (check := solver.verification(checkpoints.snapshots, relays.last_action)):
             bar = partial(progress_bar, f"{self._title}, verifying", start, shown=self._progress)
-            solver.findings["doubt"] = verify(check, driver, self.channels, start, bar)
+            solver.findings["doubt"] = verify(check, driver, self.channels, relays, start, bar)
         result = self._dataset(driver, relays, start, finished)
         for oscillation in solver.oscillations:
             warnings.warn(str(oscillation), OscillationWarning, stacklevel=3)

@@ -16,6 +16,7 @@ import numpy as np
 from hmmlab.circuit.layout import TO_PHASES
 from hmmlab.results.channels import Channels
 from hmmlab.simulation.driver import Driver
+from hmmlab.simulation.relays import Relays
 from hmmlab.solvers.auto import Auto
 from hmmlab.solvers.auto.tuning import IMPLICIT_COST
 from hmmlab.solvers.base import Verification
@@ -39,6 +40,7 @@ def verify(
     check: Verification,
     first: Driver,
     channels: Channels,
+    relays: Relays,
     start: float,
     bar: Callable[[float], AbstractContextManager[Progress]],
 ) -> str:
@@ -59,17 +61,24 @@ def verify(
     times = np.union1d(instants, first.recorder.output.times[samples])
     recorder = channels.recorder(times[:0])
     recorder.output = new_sampler(system.layout, times, system.elements[elements])
-    second = Driver(Auto(system, recorder, {"tol": check.tol}), log.until(start))
+    # The paper's method is too coarse to hold a relay to its sample.
+    acted = isinstance(first.solver, Auto) and relays.last_action > -math.inf
+    watching = relays.for_another_run() if acted else None
+    second = Driver(Auto(system, recorder, {"tol": check.tol}), log.until(start), None, watching)
     budget = max(check.share * _steps(first.recorder.variables()), _FREE_WORK / system.layout.width)
     with bar(times[-1]) as show:
         reached = _run(second, times[-1] + _PAST, budget, show)
     second.solver.controllers.close()
     if math.isnan(reached):
         return check.warning.format(f"diverges by {second.time:.3g} s")
+    if watching and (difference := relays.disagreement(watching, reached)):
+        return check.warning.format(difference)
     samples = samples[first.recorder.output.times[samples] < reached]
     compared = instants[instants < reached]
     if difference := _difference(check, first, second, elements, compared, samples):
-        if not isinstance(first.solver, Auto) and second.solver.verification(log.snapshots):
+        if not isinstance(first.solver, Auto) and second.solver.verification(
+            log.snapshots, -math.inf
+        ):
             return (
                 f"this study magnifies small errors: a run of auto {difference}, and either run "
                 'may be the one that is off. Compare with method="taylor".'

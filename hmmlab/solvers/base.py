@@ -84,8 +84,13 @@ class Solver:
         """Step `state` and `recorder.time` on, never past `stop`. Returns why it ended."""
         raise NotImplementedError
 
-    def verification(self, snapshots: Mapping[float, np.ndarray]) -> Verification | None:
-        """What this finished run needs to be trusted, if anything."""
+    def verification(
+        self, snapshots: Mapping[float, np.ndarray], decided: float
+    ) -> Verification | None:
+        """What this finished run needs to be trusted, if anything.
+
+        A threshold on its samples last `decided` its course at that time, or never at -inf.
+        """
         return None
 
     def steps_in_force(self) -> tuple[float, float]:

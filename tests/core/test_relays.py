@@ -236,3 +236,26 @@ def test_a_limit_that_is_passed_from_the_start_is_told():
 def test_a_relay_that_cannot_work_is_refused(make, message):
     with pytest.raises(hl.InputError, match=message):
         hl.Scenario(FEEDER, [make()], 1.0)
+
+
+def test_auto_warns_if_its_error_moves_an_operation_by_a_sample():
+    grid, trip, rate = hl.load("kundur"), hl.LoadStep(7, 0.1, mw=100), 480
+    times, record = np.arange(rate, 1.5 * rate) / rate, {"bus_frequency": [7]}
+    ours, exact = (
+        hl.simulate(hl.Scenario(grid, [trip], 2.0), method, times, record, **options)
+        .bus_frequency.values[:, 0]
+        for method, options in (("auto", {"tol": 0.03}), ("taylor", {"defect": 1e-6}))
+    )  # fmt: skip
+    gaps = abs(ours - exact) * (exact == np.minimum.accumulate(exact))
+    between = (ours + exact)[gaps[1:].argmax() + 1] / 2
+
+    def study(limit):
+        relay = hl.Relay("frequency", 7, below=limit, then=[hl.LoadStep(7, 0.0, mw=-1)], at=1.0)
+        return hl.Scenario(grid, [trip, relay], 2.0)
+
+    right = hl.simulate(study(between), "taylor", defect=1e-6).relay_time.item()
+    with pytest.warns(hl.AccuracyWarning, match=f"relay frequency 7 operate at {right:.4f} s"):
+        assert hl.simulate(study(between), tol=0.03).relay_time.item() != right
+    with warnings.catch_warnings(action="error", category=hl.AccuracyWarning):
+        clear = hl.simulate(study(exact[100:102].mean()))
+    assert clear.relay_time.item() == pytest.approx(times[101])

@@ -72,13 +72,15 @@ class Auto(Solver):
         assert self._gears
         return self._gears.advance(state, stop, pause)
 
-    def verification(self, snapshots: Mapping[float, np.ndarray]) -> Verification | None:
+    def verification(
+        self, snapshots: Mapping[float, np.ndarray], decided: float
+    ) -> Verification | None:
         work = self._work
         # A run that a relay has interrupted keeps only the oscillations of its earlier part.
         if any(found.growth_rate > tuning.MAGNIFYING_GROWTH for found in self.oscillations):
             work.monitor.magnifying = True
         last = math.inf if work.monitor.magnifying else _last_wide_swing(self.system, snapshots)
-        last = max(last if self.recorder.macro_steps else -math.inf, work.magnified)
+        last = max(max(last, decided) if self.recorder.macro_steps else -math.inf, work.magnified)
         if last == -math.inf or self.tol <= _LEAST_TOL:
             return None
         tighter = max(tuning.TIGHTER * self.tol, _LEAST_TOL)

@@ -131,7 +131,9 @@ class Hmm(Solver):
             self._review(windows)
         return status
 
-    def verification(self, snapshots: Mapping[float, np.ndarray]) -> Verification | None:
+    def verification(
+        self, snapshots: Mapping[float, np.ndarray], decided: float
+    ) -> Verification | None:
         """Steps that each land well can still drift, which only another method shows."""
         if self.findings["doubt"] or not (self.options["check"] and self.recorder.macro_steps):
             return None

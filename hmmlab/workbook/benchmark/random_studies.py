@@ -186,7 +186,8 @@ def _distributed_lines(random: Generator, grid: Grid) -> Equipped:
 
 def _arrester(random: Generator, grid: Grid) -> Equipped:
     arrester = Arrester(_between(random, 1.6, 2.0), 1.0, _between(random, 20, 40))
-    return grid.with_component(_pick(random, grid.buses).number, arrester), []
+    bus = _pick(random, [bus for bus in grid.buses if not bus.star])
+    return grid.with_component(bus.number, arrester), []
 
 
 # Every second study has one of these.
