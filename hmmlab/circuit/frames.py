@@ -46,7 +46,7 @@ def frames_of(interval: SwitchingInterval) -> Frames:
         system.elements[free, 0].astype(np.uint32),
         islands[free].astype(np.uint32),
         weights[free],
-        islands,
+        islands.astype(np.uint32),
         system.frame_slots,
         islands[system.device_buses],
         np.zeros((found, 2)),
@@ -83,10 +83,11 @@ def _find_rotations(frames: Frames, t: float, direction: float) -> None:
 
 
 @inlined
-def _rotate(frames: Frames, state: np.ndarray, at: int, island: int) -> None:
-    cos, sin = frames.scratch[island, 0], frames.scratch[island, 1]
-    alpha, beta = state[at], state[at + 1]
-    state[at], state[at + 1] = alpha * cos - beta * sin, alpha * sin + beta * cos
+def _rotate(frames: Frames, state: np.ndarray, at: np.uint32, island: np.uint32) -> None:
+    """An unsigned index needs no test for counting from the end."""
+    cos, sin, then = frames.scratch[island, 0], frames.scratch[island, 1], at + np.uint32(1)
+    alpha, beta = state[at], state[then]
+    state[at], state[then] = alpha * cos - beta * sin, alpha * sin + beta * cos
 
 
 @internal
@@ -103,10 +104,10 @@ def leave_frames(
 ) -> None:
     """Turn these spans of the state vector out of the frames."""
     _find_rotations(frames, t, 1.0)
-    end = layout.pairs + 2 * len(frames.islands)
     for i in range(len(spans)):
-        for at in range(max(spans[i, 0], layout.pairs), min(spans[i, 1], end), 2):
-            _rotate(frames, state, at, frames.islands[(at - layout.pairs) >> 1])
+        first = max(spans[i, 0] - layout.pairs, 0) // 2
+        for element in range(first, min((spans[i, 1] - layout.pairs) // 2, len(frames.islands))):
+            _rotate(frames, state, np.uint32(layout.pairs + 2 * element), frames.islands[element])
 
 
 @internal

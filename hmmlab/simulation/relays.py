@@ -24,8 +24,9 @@ from hmmlab.results.channels import Channels
 from hmmlab.results.selection import require_room
 from hmmlab.solvers.recorder import Recorder, record_now
 
-# A batch is read after so many steps or samples: enough to outweigh the cost of a reading.
-_BATCH_STEPS, _BATCH_SAMPLES = 400, 2500
+# A batch is read after so many steps times the state vector's length, or so many samples: enough to
+# outweigh the cost of a reading.
+_BATCH_WORK, _BATCH_SAMPLES = 1e6, 5000
 
 
 class Relays:
@@ -107,7 +108,8 @@ class Relays:
         """`operate`, once there is a batch to read."""
         steps = recorder.micro_steps + recorder.macro_steps
         samples = self._sampler.cursor - self._batches[-1][0]
-        few = abs(steps - self._steps) < _BATCH_STEPS and samples < _BATCH_SAMPLES
+        work = abs(steps - self._steps) * len(self._sampler.state)
+        few = work < _BATCH_WORK and samples < _BATCH_SAMPLES
         if few or recorder.time <= self._start or not self._acting:
             return False
         self._steps = steps
