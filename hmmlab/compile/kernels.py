@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache as once
@@ -90,6 +91,7 @@ def machine_code(
         if code is None:
             code = _machine().emit_object(_parsed(build()))
             cache.keep(key, code)
+            gc.collect(0)  # the module is full of cycles, and dozens of kinds would add up
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
