@@ -38,11 +38,12 @@ _LONGEST_STEP = 2e-3  # s; keeps several probes for events within each cycle
 _SHORTEST_STEP = 1e-12
 _FIRST_SCALE = 1e-4
 _LARGEST_TERM = 1e7  # beyond it, rounding in the sum outweighs the defect
+_HIGH_ORDER = 32  # beyond it, the terms grow so large before they cancel that no error is small
 _NEGLIGIBLE = 1e-4  # times the defect: a dead zero sequence
 # Tails are left out of the devices' products where their square, times this gain in 1/s, is under
 # the defect. They are judged before the step is known, so it may then grow only so much.
 _DEVICE_GAIN, _STEADY_GROWTH = 1e3, 1.4
-_RADIANS_PER_TERM, _MOST_RADIANS = 0.4, 12.0  # by which the fastest ringing turns in a step
+_RADIANS_PER_TERM = 0.4  # by which the fastest ringing turns in a step
 _SHORT, _LEAST_ORDER = 0.7, 3  # below this share of a step, fewer terms may do
 _BUSY_ORDER = 9  # from which to look for a switch, while they keep coming
 
@@ -88,7 +89,9 @@ def new_series(layout: Layout, order: int, defect: float, defect_states: str = "
 
 def _tail_weights(order: int) -> np.ndarray:
     """A ringing's later terms are large but cancel: its tail is smaller than the first of them."""
-    k, radians = np.arange(order + 1.0), min(order * _RADIANS_PER_TERM, _MOST_RADIANS)
+    if order > _HIGH_ORDER:
+        return np.full(order + 1, np.inf)
+    k, radians = np.arange(order + 1.0), order * _RADIANS_PER_TERM
     return np.cumprod(np.where(k > HEAD + 1, k / radians, 1.0)).clip(max=1) ** 2 * (k > HEAD)
 
 
@@ -117,7 +120,7 @@ def _allowed_span(layout: Layout, series: Series, scale: float) -> float:
     first = layout.pairs if series.network_only else layout.states
     defect = (order + 1) * largest(table[order + 1, first:end]) / scale
     span = (series.defect / defect) ** (1 / order)
-    if order > 32:
+    if order > _HIGH_ORDER:
         peak = order // 3
         span = min(span, (_LARGEST_TERM / largest(table[peak, first:end])) ** (1 / peak))
     return span

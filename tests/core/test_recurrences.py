@@ -127,6 +127,12 @@ def test_the_tails_that_products_leave_out_are_negligible(event, monkeypatch):
     assert 0 < abs(fixed - whole).max() < 1e-5
 
 
+def test_no_high_order_has_its_steps_shortened_by_what_products_leave_out():
+    study = hl.Scenario(hl.load("kundur_ibr"), [hl.Fault(7, 0.1, 0.08)], 4.0)
+    steps = [hl.simulate(study, "taylor", 1.0, order=order).micro_steps for order in (40, 50, 60)]
+    assert steps[0] > 1.05 * steps[1] > 1.05 * steps[2]
+
+
 def test_in_the_windows_of_hmm_they_are_far_below_its_own_error(monkeypatch):
     study = hl.scenario("S1")
     pruned, exact = (hl.simulate(study, method).bus_voltage for method in ("hmm", "taylor"))
