@@ -158,17 +158,14 @@ class SwitchingInterval:
 
     def _pole_currents(self) -> tuple[np.ndarray, np.ndarray]:
         """The entries that the waiting poles' currents depend on, and their weights."""
-        poles, matrix = list(self.topology.waiting.values()), self.matrix
+        poles = list(self.topology.waiting.values())
         weights = np.zeros((len(poles), self.system.layout.width))
         for current in {pole.current for pole in poles}:
             own = [at for at, pole in enumerate(poles) if pole.current == current]
             phases = TO_PHASES[[poles[at].phase for at in own]]
             weights[own], on_rates = (phases @ part for part in self.weights(current))
             if on_rates.any():
-                lengths = matrix.indptr[1:] - matrix.indptr[:-1]
-                for at, row in zip(own, self.factors.on_forces(on_rates), strict=True):
-                    terms = row.repeat(lengths) * matrix.data
-                    weights[at] += np.bincount(matrix.indices, terms, len(row))
+                weights[own] += self.factors.on_forces(on_rates) @ self.matrix
         columns = np.flatnonzero((abs(weights) > _NEGLIGIBLE).any(axis=0))
         return columns, np.ascontiguousarray(weights[:, columns])
 

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from hmmlab.circuit.packing import NO_ENTRIES, Entries, add_entries, entries
 from hmmlab.circuit.substitution import Blocks, blocks, schedule, substitute
-from hmmlab.circuit.triplets import Local, Triplets
+from hmmlab.circuit.triplets import Local, Triplets, listed
 from hmmlab.compile.jit import inlined
 from hmmlab.compile.structs import Struct
 
@@ -49,12 +49,6 @@ def minimum_degree(ends: Any, size: int) -> np.ndarray:
     options = {"SymmetricMode": True}
     factors = splu(dominant.matrix(size).T, "MMD_AT_PLUS_A", relax=1, panel_size=1, options=options)
     return np.argsort(factors.perm_c)
-
-
-def listed(matrix: sparse.csc_array) -> Triplets:
-    """Column by column."""
-    columns = np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr))
-    return Triplets(matrix.indices.astype(np.int64), columns, matrix.data)
 
 
 def elimination_order(

@@ -50,8 +50,7 @@ class Triplets(NamedTuple):
 
     def summed(self, size: int) -> Triplets:
         """In order, and with no entry twice. Matrices that build on them are then quicker made."""
-        matrix = self.matrix(size)
-        return Triplets(np.arange(size).repeat(np.diff(matrix.indptr)), matrix.indices, matrix.data)
+        return listed(self.matrix(size))
 
     def matrix(self, size: int) -> sparse.csr_array:
         """In canonical form, with no entry that is zero."""
@@ -69,6 +68,13 @@ class Triplets(NamedTuple):
 
 
 NOTHING = Triplets(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
+
+def listed(matrix: sparse.csr_array | sparse.csc_array) -> Triplets:
+    """In the order in which it stores them."""
+    lines = np.arange(len(matrix.indptr) - 1).repeat(np.diff(matrix.indptr))
+    found = Triplets(lines, matrix.indices.astype(np.int64, copy=False), matrix.data)
+    return found if matrix.format == "csr" else found.transposed()
 
 
 class Local(NamedTuple):

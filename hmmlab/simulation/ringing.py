@@ -21,9 +21,8 @@ def ringing(result: xr.Dataset, grid: GridData) -> str:
     """Empty if no recorded peak does, or if the samples are too far apart to show one."""
     if not grid.bandwidth or result.sizes["time"] <= 2 * _REACH:
         return ""
-    times = (
-        result.variables["time"].values * np.pi * grid.bandwidth / np.sqrt(2)
-    )  # in standard deviations
+    seconds = result.variables["time"].values
+    times = seconds * np.pi * grid.bandwidth / np.sqrt(2)  # in standard deviations
     if np.diff(times).min() > 3:
         return ""
     kept = np.unique(times // 0.5, return_index=True)[1]

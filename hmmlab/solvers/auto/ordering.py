@@ -14,8 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
-from hmmlab.circuit.mass import listed
-from hmmlab.circuit.triplets import Triplets
+from hmmlab.circuit.triplets import Triplets, listed
 
 
 class Ordering(NamedTuple):
